@@ -1,0 +1,1 @@
+"""Benchmarks. Each module with a `TITLE` and a `run` writes one section of docs/benchmarks.md."""

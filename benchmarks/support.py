@@ -1,0 +1,89 @@
+"""What the benchmarks share: reference cases, timed commands, peers and tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from chargeyard.model import Plan, Problem, parse_plan, parse_problem
+
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT.parent / "shared"
+_PEER_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+
+
+class SkippedError(Exception):
+    """A benchmark lacks something that it needs. Its section is left as it is."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A whole command: its standard output, wall time and peak resident memory."""
+
+    output: str
+    seconds: float
+    megabytes: float
+
+
+def reference_file(name: str) -> Path:
+    """A file of the reference material beside the checkout."""
+    if not (REFERENCE / name).exists():
+        raise SkippedError(f"../shared/{name} is absent")
+    return REFERENCE / name
+
+
+def case(name: str) -> Problem:
+    """A reference problem."""
+    return parse_problem(json.loads(reference_file(f"cases/{name}.json").read_text()))
+
+
+def reference(name: str) -> dict[str, Any]:
+    """A reference problem's objective, best known value and bound."""
+    found: dict[str, Any] = json.loads(reference_file("cases/references.json").read_text())[name]
+    return found
+
+
+def measure(*command: str | Path) -> Measured:
+    """Run a command to its end."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+    return Measured(output, time.perf_counter() - started, kilobytes / 1024)
+
+
+def plan_command(problem: Problem, *flags: str) -> tuple[Plan, Measured]:
+    """The whole `chargeyard plan` command in a new process."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "problem.json")
+        path.write_text(problem.to_json())
+        measured = measure(sys.executable, "-m", "chargeyard", "plan", path, "--quiet", *flags)
+    return parse_plan(json.loads(measured.output)), measured
+
+
+def peer(script: str, data: object) -> tuple[Any, Measured]:
+    """Run benchmarks/peers/`script`.py on a JSON file of `data`. It prints its answer as JSON."""
+    if not _PEER_PYTHON.exists():
+        raise SkippedError("the peers are not installed: run `make bench`")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "input.json")
+        path.write_text(json.dumps(data))
+        measured = measure(_PEER_PYTHON, "-m", f"benchmarks.peers.{script}", path)
+    return json.loads(measured.output), measured
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -1,0 +1,61 @@
+"""The command line. Each module has an `app` with its commands, and imports heavy code late."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+_MODULES = (
+    "plan",
+    "check",
+    "report",
+    "compare",
+    "generate",
+    "importing",
+    "simulate",
+    "ocpp",
+    "up",
+    "admin",
+)
+
+
+def build_app() -> typer.Typer:
+    """All commands as one application."""
+    app = typer.Typer(
+        help="Plan and dispatch electric-vehicle charging.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in _MODULES:
+        if find_spec(f"chargeyard.cli.{name}"):
+            app.add_typer(import_module(f"chargeyard.cli.{name}").app)
+    return app
+
+
+def main() -> None:
+    """Run a command. Exit with 0 when done, 1 after an outside failure and 2 for bad input."""
+    try:
+        build_app()(prog_name="chargeyard")
+    except Exception as error:
+        if os.environ.get("CHARGEYARD_TRACEBACK"):
+            raise
+        sys.exit(_explain(error))
+
+
+def _explain(error: Exception) -> int:
+    from chargeyard.model import ChargeyardError, InvalidInputError
+
+    if isinstance(error, InvalidInputError):
+        for fault in error.faults:
+            print(f"error: {fault}", file=sys.stderr)
+        return 2
+    if isinstance(error, ChargeyardError | OSError):
+        print(f"error: {error}", file=sys.stderr)
+    else:
+        hint = "set CHARGEYARD_TRACEBACK=1 to see where"
+        print(f"internal error: {type(error).__name__}: {error} ({hint})", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""Which reservations are accepted, on which charger, as one block at which rate?"""

@@ -1,0 +1,1 @@
+"""Which vehicle drives which trip, and when does it charge?"""

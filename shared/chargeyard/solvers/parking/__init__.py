@@ -1,0 +1,1 @@
+"""Who gets how much power, and when?"""

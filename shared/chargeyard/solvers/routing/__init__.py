@@ -1,0 +1,1 @@
+"""Which station should each vehicle on the road drive to?"""

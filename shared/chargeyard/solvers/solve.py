@@ -1,0 +1,60 @@
+"""The one way in: a problem and limits in, a checked plan out."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from chargeyard.model import Fault, InvalidInputError, Plan, Problem, parse_problem
+from chargeyard.solvers import registry
+from chargeyard.solvers.finish import finish
+from chargeyard.solvers.run import Progress, Run, clock
+
+DEFAULT_TIME_LIMIT_SECONDS = 30.0
+MAX_TIME_LIMIT_SECONDS = 86_400.0
+MAX_SEED = 2**31 - 1
+
+
+def solve(
+    problem: Problem | Mapping[str, Any],
+    *,
+    method: str = "auto",
+    time_limit_seconds: float = DEFAULT_TIME_LIMIT_SECONDS,
+    seed: int = 0,
+    options: Mapping[str, str] | None = None,
+    previous: Plan | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> Plan:
+    """Plan `problem` in this process.
+
+    `options` are the named method's own. With `previous`, a fleet keeps that plan's assignments
+    unless a change gains something. `cancelled` is polled often; once it is true, the best plan so
+    far is returned. Raises `InvalidInputError` with every fault of the input.
+    """
+    started = clock()
+    check_limits(time_limit_seconds, seed)
+    problem = parse_problem(problem)
+    chosen = registry.choose(problem, method, options or {})
+    run = Run(
+        seconds=time_limit_seconds,
+        seed=seed,
+        options=options or {},
+        previous=previous,
+        cancelled=cancelled or (lambda: False),
+        on_progress=on_progress or (lambda _: None),
+    )
+    draft = chosen.solve(problem, run)
+    draft.method = draft.method or method
+    plan = finish(problem, draft)
+    return plan.model_copy(update={"solve_seconds": round(clock() - started, 3)})
+
+
+def check_limits(time_limit_seconds: float, seed: int) -> None:
+    """Raise `InvalidInputError` unless the time limit and the seed are in range."""
+    faults = []
+    if not 0 < time_limit_seconds <= MAX_TIME_LIMIT_SECONDS:
+        message = f"must be above 0 and at most {MAX_TIME_LIMIT_SECONDS:,.0f}"
+        faults.append(Fault("time_limit_seconds", f"{message} (got {time_limit_seconds})"))
+    if not 0 <= seed <= MAX_SEED:
+        faults.append(Fault("seed", f"must be from 0 to {MAX_SEED} (got {seed})"))
+    if faults:
+        raise InvalidInputError(faults)
