@@ -1,0 +1,152 @@
+"""A plan's figures, status and reasons in the depot's words."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from chargeyard.model import Objective, Plan, PlanStatus, Problem, Summary, UnservedReason
+from chargeyard.model.goals import MAXIMISED, same
+from chargeyard.model.problem import Kind
+
+
+class Work(NamedTuple):
+    """What a kind of problem serves, and its words for doing so and for failing to."""
+
+    noun: str
+    served: str
+    unserved: str
+
+
+WORK: dict[Kind, Work] = {
+    "fleet": Work("trip", "served", "without a vehicle"),
+    "parking": Work("session", "charged in full", "left short"),
+    "booking": Work("reservation", "accepted", "refused"),
+    "routing": Work("vehicle", "sent to a station", "stranded"),
+}
+STATUSES = {
+    PlanStatus.UNSPECIFIED: "valid",
+    PlanStatus.OPTIMAL: "proven optimal",
+    PlanStatus.FEASIBLE: "valid, not proven optimal",
+    PlanStatus.TIME_LIMIT: "the best found within the time limit",
+    PlanStatus.CANCELLED: "the best found before it was cancelled",
+}
+REASONS = {
+    UnservedReason.UNSPECIFIED: "Not served",
+    UnservedReason.NO_ELIGIBLE_VEHICLE: "No suitable vehicle",
+    UnservedReason.OUT_OF_RANGE: "Out of range",
+    UnservedReason.NO_FREE_VEHICLE: "No free vehicle",
+    UnservedReason.NO_POWER: "No power",
+    UnservedReason.NO_PARKING_SPACE: "No parking space",
+    UnservedReason.STAY_TOO_SHORT: "Stay too short",
+    UnservedReason.STRANDED: "No station in reach",
+}
+# Label, unit and decimals of each field of `Summary`. Money has no unit of its own.
+_FIGURES: dict[str, tuple[str, str | None, int]] = {
+    "unserved": ("Unserved", "", 0),
+    "missing_kwh": ("Charge missing at the end", "kWh", 1),
+    "electric_km": ("Electric distance", "km", 1),
+    "revenue": ("Revenue", None, 2),
+    "profit": ("Booking score", "", 2),
+    "mean_finish_hours": ("Mean time to a full battery", "h", 3),
+    "max_finish_hours": ("Longest time to a full battery", "h", 3),
+    "energy_kwh": ("Energy charged", "kWh", 1),
+    "peak_kw": ("Peak load", "kW", 1),
+    "cost": ("Cost", None, 2),
+    "energy_cost": ("Energy cost", None, 2),
+    "demand_cost": ("Demand charge", None, 2),
+    "on_arrival_cost": ("Cost of charging on arrival", None, 2),
+}
+
+
+def label(name: str) -> str:
+    """What a field of `Summary` is called."""
+    return _FIGURES[name][0] if name in _FIGURES else name
+
+
+def number(value: float, decimals: int = 0) -> str:
+    """With thousands marked, and never as minus zero."""
+    return f"{value:z,.{decimals}f}"
+
+
+def unit(problem: Problem, name: str) -> str:
+    """The unit of a field of `Summary`."""
+    own = _FIGURES[name][1] if name in _FIGURES else ""
+    return own if own is not None else problem.tariff.currency if problem.tariff else ""
+
+
+def amount(problem: Problem, name: str, value: float) -> str:
+    """A value of a field of `Summary`, with its unit."""
+    decimals = _FIGURES[name][2] if name in _FIGURES else 2
+    return f"{number(value, decimals)} {unit(problem, name)}".rstrip()
+
+
+def count(how_many: int, noun: str) -> str:
+    """Such as "1 trip" or "1,200 trips"."""
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def share(fraction: float) -> str:
+    """A percentage that is 0% only for zero."""
+    if 0 < fraction < 0.0001:
+        return "under 0.01%"
+    return f"{fraction:.{0 if fraction == 0 or fraction >= 0.1 else 1 if fraction >= 0.01 else 2}%}"
+
+
+def work_count(problem: Problem) -> int:
+    """How many trips, sessions, reservations or road vehicles the problem has."""
+    return len(getattr(getattr(problem, problem.kind), f"{WORK[problem.kind].noun}s"))
+
+
+def headline(problem: Problem, summary: Summary) -> str:
+    """How much of the work is done, such as "All 83 trips served"."""
+    work, total = WORK[problem.kind], work_count(problem)
+    if total == 0:
+        return f"No {work.noun}s to plan"
+    if summary.unserved == 0:
+        return f"{'All ' if total > 1 else ''}{count(total, work.noun)} {work.served}"
+    done = f"{total - summary.unserved:,} of {count(total, work.noun)} {work.served}"
+    return f"{done}, {summary.unserved:,} {work.unserved}"
+
+
+def figures(problem: Problem, summary: Summary) -> list[str]:
+    """The fields of `summary` that are worth showing, in order."""
+    hidden = {"unserved"}
+    if problem.tariff is None:
+        hidden.add("cost")
+    if problem.tariff is None or not problem.tariff.demand_charge_per_kw:
+        hidden |= {"energy_cost", "demand_cost"}
+    return [name for name in _FIGURES if name not in hidden and getattr(summary, name) is not None]
+
+
+def saving(problem: Problem, summary: Summary) -> str | None:
+    """The cost against charging on arrival, where that is known."""
+    if summary.cost is None or (baseline := summary.on_arrival_cost) is None:
+        return None
+    saved = baseline - summary.cost
+    if abs(saved) < 0.005:
+        return "the same as charging on arrival"
+    # A share of a bill that negative prices have brought to zero or below means nothing.
+    part = f" ({share(abs(saved) / baseline)})" if baseline > 0 and summary.cost >= 0 else ""
+    side = "less" if saved > 0 else "more"
+    return f"{amount(problem, 'cost', abs(saved))}{part} {side} than charging on arrival"
+
+
+def proof(problem: Problem, goal: Objective) -> str:
+    """How far from the best possible a goal can be."""
+    if goal.bound is None:
+        return "no bound proven"
+    if same(goal.value, goal.bound):
+        return "best possible"
+    side = "at most" if goal.name in MAXIMISED else "at least"
+    bound = amount(problem, goal.name, goal.bound)
+    return f"within {share(goal.gap or 0)} of the best possible ({side} {bound})"
+
+
+def first_open_goal(goals: Iterable[Objective]) -> Objective | None:
+    """The most important goal that is not proven to be at its best."""
+    return next((g for g in goals if g.bound is None or not same(g.value, g.bound)), None)
+
+
+def origin(plan: Plan) -> str:
+    """Which method made the plan, in what time, and why it stopped."""
+    made = f"Planned by {plan.method or 'an unnamed method'} in {plan.solve_seconds:.1f} s"
+    return f"{made}: {STATUSES[plan.status]}"
