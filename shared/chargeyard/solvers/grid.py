@@ -169,4 +169,4 @@ def _mean(edges: Floats, table: Floats) -> Floats:
     last = table[:, 1].searchsorted(edges[1:] - _SAME_TIME)
     totals = np.cumsum((table[:, 1] - table[:, 0]) * table[:, 2])
     mean = np.diff(np.interp(edges, [0, *table[:, 1]], [0, *totals])) / np.diff(edges)
-    return np.where(first == last, table[first, 2], mean)
+    return np.asarray(np.where(first == last, table[first, 2], mean))

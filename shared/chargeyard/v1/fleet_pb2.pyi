@@ -37,7 +37,7 @@ class Fleet(_message.Message):
     RESERVE_PERCENT_FIELD_NUMBER: _builtins.int
     full_recharge: _builtins.bool
     """A vehicle leaves only when at max_percent, and one that has driven is full again by the end.
-    Default: false.
+    What an idle vehicle then lacks of max_percent counts as missing. Default: false.
     """
     uninterrupted: _builtins.bool
     """Each stay has at most one charge, at full power but for its last step. Default: false."""
