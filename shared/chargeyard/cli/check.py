@@ -31,8 +31,7 @@ def check(
     if plan_file is None:
         emit(json.dumps({"valid": True, "kind": problem.kind, "faults": []}, indent=2), out)
         if not quiet:
-            work = wording.count(wording.work_count(problem), wording.WORK[problem.kind].noun)
-            say(f"A valid {problem.kind} problem: {work} in {problem.horizon.hours:g} hours")
+            say(f"A valid {wording.describe(problem)}")
         return
     plan = load_plan(plan_file)
     verdict = check_plan(problem, plan)

@@ -1,51 +1,97 @@
 """`chargeyard plan`: a problem in, a checked plan out."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeyard.cli.output import Out, Quiet, check_writable, emit, say
+from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
+from chargeyard.cli.groups import with_groups
+from chargeyard.cli.output import Out, Quiet, emit, say
+from chargeyard.cli.sheets import Sheets
+
+if TYPE_CHECKING:
+    from chargeyard.model import Plan, Problem
 
 app = typer.Typer()
 
 
-@app.command()
-def plan(
-    problem_file: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A JSON or YAML file.")],
-    method: Annotated[str, typer.Option(metavar="NAME", help="How to solve it.")] = "auto",
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="When to stop.")] = 30,
-    seed: Annotated[int, typer.Option(metavar="N", help="For methods that draw lots.")] = 0,
+@dataclass(frozen=True)
+class _Search:
+    """How to look for a plan."""
+
+    method: Annotated[str, typer.Option(metavar="NAME", help="How to solve it.")] = "auto"
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="When to stop.")] = 30
+    seed: Annotated[int, typer.Option(metavar="N", help="For methods that draw lots.")] = 0
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of the method.")
-    ] = None,
+    ] = None
     previous: Annotated[
-        Path | None, typer.Option(metavar="PLAN", help="Replan, changing as little as it can.")
+        Path | None, typer.Option(metavar="PLAN", help="Replan a fleet, changing little.")
+    ] = None
+
+
+@app.command()
+@with_groups
+def plan(
+    problem_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file. Or give sheets instead."),
     ] = None,
+    *,
+    search: _Search,
     out: Out = None,
+    report: Report = None,
+    schedule: ScheduleFile = None,
     quiet: Quiet = False,
+    sheets: Sheets,
 ) -> None:
     """Plan a problem. Ctrl-C stops the search and keeps the best plan so far."""
-    from chargeyard.cli.progress import interruptible, progress_line
     from chargeyard.cli.summary import show_summary
-    from chargeyard.formats.files import load_plan, load_problem
-    from chargeyard.solvers.solve import solve
 
-    check_writable({"--out": out}, [problem_file])
-    problem = load_problem(problem_file)
-    with interruptible() as cancelled, progress_line(problem, "Planning", quiet=quiet) as listener:
-        made = solve(
-            problem,
-            method=method,
-            time_limit_seconds=time_limit,
-            seed=seed,
-            options=dict(pair.partition("=")[::2] for pair in option or ()),
-            previous=load_plan(previous) if previous else None,
-            on_progress=listener,
-            cancelled=cancelled,
-        )
+    check_documents(out, report, schedule, problem_file)
+    problem = sheets.problem(problem_file)
+    made = _solve(problem, search, quiet=quiet)
     kept = emit(made.to_json(indent=2), out)
+    write_documents(problem, made, report, schedule)
     if not quiet:
         show_summary(problem, made)
         if not kept:
             say("Add --out PLAN.json to keep the plan.")
+
+
+def _solve(problem: "Problem", search: _Search, *, quiet: bool) -> "Plan":
+    from chargeyard.cli.progress import interruptible, progress_line
+    from chargeyard.formats.files import load_plan
+    from chargeyard.solvers.solve import solve
+
+    options = _options(search.option or [])
+    previous = load_plan(search.previous) if search.previous else None
+    with interruptible() as cancelled, progress_line(problem, "Planning", quiet=quiet) as listener:
+        return solve(
+            problem,
+            method=search.method,
+            time_limit_seconds=search.time_limit,
+            seed=search.seed,
+            options=options,
+            previous=previous,
+            on_progress=listener,
+            cancelled=cancelled,
+        )
+
+
+def _options(pairs: list[str]) -> dict[str, str]:
+    from chargeyard.model import Fault, InvalidInputError
+
+    options, faults = {}, []
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not (name and equals):
+            faults.append(Fault("--option", f"{pair!r} is not NAME=VALUE"))
+        elif name in options:
+            faults.append(Fault("--option", f"{name!r} is given twice"))
+        options[name] = value
+    if faults:
+        raise InvalidInputError(faults)
+    return options

@@ -73,10 +73,14 @@ def unit(problem: Problem, name: str) -> str:
     return own if own is not None else problem.tariff.currency if problem.tariff else ""
 
 
+def decimals(name: str) -> int:
+    """How many decimals of a field of `Summary` are worth showing."""
+    return _FIGURES[name][2] if name in _FIGURES else 2
+
+
 def amount(problem: Problem, name: str, value: float) -> str:
     """A value of a field of `Summary`, with its unit."""
-    decimals = _FIGURES[name][2] if name in _FIGURES else 2
-    return f"{number(value, decimals)} {unit(problem, name)}".rstrip()
+    return f"{number(value, decimals(name))} {unit(problem, name)}".rstrip()
 
 
 def count(how_many: int, noun: str) -> str:
@@ -94,6 +98,12 @@ def share(fraction: float) -> str:
 def work_count(problem: Problem) -> int:
     """How many trips, sessions, reservations or road vehicles the problem has."""
     return len(getattr(getattr(problem, problem.kind), f"{WORK[problem.kind].noun}s"))
+
+
+def describe(problem: Problem) -> str:
+    """Such as "fleet problem: 83 trips in 24 hours"."""
+    work = count(work_count(problem), WORK[problem.kind].noun)
+    return f"{problem.kind} problem: {work} in {problem.horizon.hours:.4g} hours"
 
 
 def headline(problem: Problem, summary: Summary) -> str:

@@ -1,0 +1,57 @@
+"""What a plan becomes for people: the HTML report and the schedule as a table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chargeyard.cli.output import check_writable, say, write_file
+
+if TYPE_CHECKING:
+    from chargeyard.model import Plan, Problem
+
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write the report here.")]
+ScheduleFile = Annotated[
+    Path | None,
+    typer.Option("--schedule", metavar="FILE", help="Write the schedule here, as .csv or .xlsx."),
+]
+
+
+def check_documents(
+    out: Path | None, report: Path | None, schedule: Path | None, *inputs: Path | None
+) -> None:
+    """Refuse, before any long work, files that could not be written afterwards."""
+    from chargeyard.model.errors import invalid
+
+    if schedule is not None and schedule.suffix.lower() not in (".csv", ".xlsx"):
+        raise invalid("--schedule", f"{schedule} must end in .csv or .xlsx")
+    check_writable({"--out": out, "--report": report, "--schedule": schedule}, inputs)
+
+
+def write_documents(
+    problem: "Problem", plan: "Plan", report: Path | None, schedule: Path | None
+) -> None:
+    """Write those that were asked for."""
+    if report is not None:
+        from chargeyard.report.page import render
+
+        write_file(report, render(problem, plan))
+    if schedule is not None:
+        from chargeyard.formats.export import schedule_csv, schedule_xlsx
+
+        export = schedule_xlsx if schedule.suffix.lower() == ".xlsx" else schedule_csv
+        write_file(schedule, export(problem, plan))
+
+
+def checked(problem: "Problem", plan: "Plan") -> "Plan":
+    """The plan with its figures as measured. Ends the command if it does not fit the problem."""
+    from chargeyard.check import check_plan
+
+    verdict = check_plan(problem, plan)
+    if not verdict.valid:
+        for fault in verdict.faults:
+            say(f"fault: {fault}")
+        say("The plan is not valid for this problem.")
+        raise typer.Exit(1)
+    summary = verdict.summary.model_copy(update={"on_arrival_cost": plan.summary.on_arrival_cost})
+    return plan.model_copy(update={"summary": summary})
