@@ -1,0 +1,51 @@
+"""How an annealing search spends its time: in ever longer rounds, each cooling from hot to cold.
+
+Effort is counted in units of work, of a few nanoseconds each, so a search that ends before its
+time limit is the same on every machine.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from chargeyard.solvers.jit import lean_kernel
+from chargeyard.solvers.run import Run
+
+# The stages of a round: how far it has cooled, from 0 to 1, and the work to do there.
+Round = Iterator[tuple[float, int]]
+
+_GROWTH = 3
+_STAGES = 30
+_WORK_BETWEEN_POLLS = 500_000
+
+
+def rounds(run: Run, work: float) -> Iterator[Round]:
+    """Rounds that begin with this much work and grow. The last one ends with the run."""
+    while not run.over():
+        began = run.elapsed()
+        yield _stages(run, work)
+        # One round that takes all the time left does more than two that are cut short.
+        is_last = run.remaining() < 2 * _GROWTH * (run.elapsed() - began)
+        work = math.inf if is_last else work * _GROWTH
+
+
+def _stages(run: Run, work: float) -> Round:
+    seconds, done = run.remaining(), 0
+    stage = max(1, int(min(work / _STAGES, _WORK_BETWEEN_POLLS)))
+    while done < work and not run.over():
+        done += stage
+        late = 1 - run.remaining() / seconds
+        yield min(1.0, max(done / work, late)), stage
+
+
+@lean_kernel
+def seed_kernels(seed: int) -> None:
+    """Seed the random numbers that kernels draw in this thread."""
+    np.random.seed(seed)
+
+
+@lean_kernel
+def draw(count: int) -> int:
+    """A random whole number from 0 to just below `count`."""
+    return int(np.random.random() * count)

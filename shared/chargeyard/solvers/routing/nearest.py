@@ -1,0 +1,37 @@
+"""Every vehicle drives to its nearest station and joins the shortest queue there.
+
+This is what drivers do unaided. It strands no vehicle that could be served, and promises nothing
+else. Source: the baseline NA of Zhu et al., "The Charging-Scheduling Problem for Electric Vehicle
+Networks", section V.
+"""
+
+import numpy as np
+
+from chargeyard.model import PlanStatus, Problem
+from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.routing.draft import draft_of
+from chargeyard.solvers.routing.region import Choice, Routes, build_region
+from chargeyard.solvers.run import Run
+
+
+def nearest(net: Routes) -> Choice:
+    """Arrivals take a station's outlets in turn, beginning with the one that is free first."""
+    route = net.first_route[:-1].copy()
+    taken = net.routes[route]
+    order = np.lexsort((taken["arrival"], taken["station"]))
+    station = taken["station"][order]
+    ahead = np.arange(len(order)) - station.searchsorted(station)
+    turns = np.lexsort((net.outlets["free"], net.outlets["station"]))
+    outlet = np.empty_like(route)
+    outlet[order] = turns[net.first_outlet[station] + ahead % np.diff(net.first_outlet)[station]]
+    return Choice(route, outlet)
+
+
+def _solve(problem: Problem, run: Run) -> Draft:
+    region = build_region(problem, run)
+    run.report("choosing the nearest stations")
+    return draft_of(region, nearest(region.net), PlanStatus.FEASIBLE)
+
+
+METHOD = Method(_solve, EVERYTHING)
