@@ -1,0 +1,107 @@
+"""A parking problem in the forms that solvers work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chargeyard.model import Problem, Session
+from chargeyard.model.limits import MAX_VEHICLE_STEPS
+from chargeyard.solvers.arrays import Floats
+from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
+from chargeyard.solvers.grid import Grid, build_grid
+from chargeyard.solvers.parking.lot import Lot
+from chargeyard.solvers.run import Run
+
+# A session this close to its energy counts as full, as it does for the checker.
+FULL_WITHIN_KWH = 1e-3
+# What listing, building and checking one session's part of a plan takes, with a margin.
+_FINISH_SECONDS_PER_SESSION = 150e-6
+
+
+@dataclass(frozen=True)
+class Garage:
+    """The sessions on a grid. `lot` gives each a plug of its own, whatever chargers there are."""
+
+    problem: Problem
+    sessions: tuple[Session, ...]
+    all_or_nothing: bool
+    arrival: Floats  # in hours, within the horizon
+    departure: Floats
+    grid: Grid
+    lot: Lot
+
+    def searching(self, run: Run) -> Run:
+        """The part of `run` that leaves time to write the plan out."""
+        left = run.remaining() - _FINISH_SECONDS_PER_SESSION * len(self.sessions)
+        return run.share(1, max(left, run.remaining() / 4))
+
+    @property
+    def free_revenue(self) -> float:
+        """What the sessions that want no energy pay. No bound over `lot` includes it."""
+        return sum(session.full_value for session in self.sessions if not session.energy_kwh)
+
+    def revenue(self, kwh: Floats) -> float:
+        """What the sessions that want energy pay for these amounts."""
+        full = kwh >= self.lot.energy_kwh - FULL_WITHIN_KWH
+        part = 0 if self.all_or_nothing else kwh * self.lot.worth
+        return float(np.where(full, self.lot.value, part).sum())
+
+    def widened(self) -> Lot:
+        """A lot that allows all that is possible in continuous time, to take bounds from."""
+        grid, lot, at = self.grid, self.lot, self.problem.horizon.hours_at
+        if grid.exact:
+            return lot
+        rows = [
+            row for circuit in grid.wiring.circuits for row in circuit.limits + circuit.base_load
+        ]
+        changes = np.clip([at(time) for row in rows for time in (row.start, row.end)], 0, None)
+        on_edges = (grid.edge_before(changes) == grid.edge_after(changes)).all()
+        most_kwh = lot.max_kw * (self.departure - self.arrival)
+        return lot._replace(
+            first_slot=grid.edge_before(self.arrival),
+            end_slot=grid.edge_after(self.departure),
+            energy_kwh=np.minimum(lot.energy_kwh, most_kwh),
+            headroom_kw=lot.headroom_kw if on_edges else np.full_like(lot.headroom_kw, np.inf),
+        )
+
+    def needs(self, energy_kwh: Floats | None = None) -> Needs:
+        """Each session as a vehicle with one stay. It may take `energy_kwh`, if that is given."""
+        lot, own = self.lot, np.arange(len(self.sessions))
+        numbers = {charger.id: number for number, charger in enumerate(self.problem.site.chargers)}
+        vehicles, stays = np.zeros(len(own), VEHICLE), np.zeros(len(own), STAY)
+        vehicles["circuit"], vehicles["max_kw"] = lot.circuit, lot.max_kw
+        vehicles["charger"] = [numbers.get(s.charger_id or "", -1) for s in self.sessions]
+        vehicles["min_kw"] = [session.min_charge_kw for session in self.sessions]
+        vehicles["target_kwh"] = lot.energy_kwh if energy_kwh is None else energy_kwh
+        vehicles["worth"], vehicles["first_stay"], vehicles["end_stay"] = lot.worth, own, own + 1
+        stays["vehicle"], stays["most_kwh"] = own, vehicles["target_kwh"]
+        stays["first_slot"], stays["end_slot"] = lot.first_slot, lot.end_slot
+        return Needs(vehicles, stays, np.empty((0, 2)))
+
+
+def garage_of(problem: Problem) -> Garage:
+    """Cut time at every arrival and departure, unless that would make too many slots."""
+    assert problem.parking is not None
+    sessions, horizon = problem.parking.sessions, problem.horizon
+    at = horizon.hours_at
+    rows = [
+        (at(s.arrival), at(s.departure), s.max_charge_kw, s.energy_kwh, s.full_value)
+        for s in sessions
+    ]
+    table = np.array(rows, dtype=np.float64).reshape(-1, 5).T.copy()
+    (arrival, departure), (max_kw, energy_kwh, value) = table[:2].clip(0, horizon.hours), table[2:]
+    most_slots = min(5_000, MAX_VEHICLE_STEPS // max(1, len(sessions)))
+    grid = build_grid(problem, (arrival, departure), most_slots)
+    first_slot = grid.edge_after(arrival)
+    lot = Lot(
+        circuit=np.array([grid.wiring.number(s.circuit_id) for s in sessions], dtype=np.int64),
+        first_slot=first_slot,
+        end_slot=np.maximum(grid.edge_before(departure), first_slot),
+        max_kw=max_kw,
+        energy_kwh=energy_kwh,
+        worth=np.divide(value, energy_kwh, out=np.zeros(len(value)), where=energy_kwh > 0),
+        hours=grid.hours,
+        parent=grid.parent,
+        headroom_kw=grid.headroom_kw,
+    )
+    return Garage(problem, sessions, problem.parking.all_or_nothing, arrival, departure, grid, lot)

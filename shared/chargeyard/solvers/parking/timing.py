@@ -1,0 +1,90 @@
+"""When to deliver settled amounts: at least cost or, with no tariff, at the lowest peak."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Floats
+from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.parking.residual import Stop
+from chargeyard.solvers.parking.supply import Offers, Supply
+
+_MOST_PEAK_ROUNDS = 60
+
+
+class Timing(NamedTuple):
+    """A schedule by session and slot, and a bound on its cost or peak over the grid's slots."""
+
+    kw: Floats
+    bound: float
+    saving_per_kwh: Floats | None = None  # by circuit and slot, of one more kWh of headroom
+
+
+class _Trial(NamedTuple):
+    """The cheapest schedule under one cap on the site's draw."""
+
+    peak_kw: float
+    cost: float
+    slope: float  # of the cost, per kW by which the cap rises
+    timing: Timing
+
+
+def flattest(supply: Supply, grid: Grid, kwh: Floats, spare: Floats, stop: Stop) -> Timing | None:
+    """The lowest peak for `kwh`, and what fits under it of `spare`. None if stopped."""
+    peak_kw = supply.lowest_peak(kwh, grid.base_kw, stop)
+    offered = (peak_kw - grid.base_kw) * grid.hours
+    supply.cheapest(kwh, spare, Offers(np.arange(grid.slots), offered, np.zeros(grid.slots)), stop)
+    return None if stop() else Timing(supply.kw(), peak_kw)
+
+
+def cheapest(supply: Supply, grid: Grid, kwh: Floats, spare: Floats, stop: Stop) -> Timing | None:
+    """The least cost for `kwh`, and what is free of `spare`. None if stopped.
+
+    Where surplus solar is dearer than the grid, the flow buys first and a real site cannot. The
+    schedule is still valid, but it may cost more than the bound.
+    """
+
+    def trial(peak_kw: float) -> _Trial:
+        return _trial(supply, grid, kwh, spare, peak_kw, stop)
+
+    best = trial(np.inf)
+    if grid.demand_price and not stop():
+        lowest_kw = max(supply.lowest_peak(kwh, grid.base_kw, stop), grid.peak_so_far_kw)
+        if lowest_kw < best.peak_kw:
+            best = _between(trial(lowest_kw), best, trial, stop)
+    return None if stop() else best.timing
+
+
+def _trial(
+    supply: Supply, grid: Grid, kwh: Floats, spare: Floats, cap_kw: float, stop: Stop
+) -> _Trial:
+    slots, hours = np.arange(grid.slots), grid.hours
+    bought_kw = np.maximum(cap_kw - np.maximum(grid.base_kw, 0), 0)
+    offers = Offers(
+        np.append(slots, slots),
+        np.append(grid.surplus_kw * hours, bought_kw * hours),
+        np.append(np.full(grid.slots, grid.export_price), grid.price),
+    )
+    taken = supply.cheapest(kwh, spare, offers, stop)
+    kw, (saving, at_meter) = supply.kw(), supply.savings(spare, offers, taken)
+    peak_kw = cap_kw
+    if cap_kw == np.inf:
+        peak_kw = float((taken[grid.slots :] / hours + np.maximum(grid.base_kw, 0)).max())
+    cost = float(taken @ offers.price) + grid.demand_price * max(0, peak_kw - grid.peak_so_far_kw)
+    slope = grid.demand_price - float(np.maximum(at_meter - grid.price, 0) @ hours)
+    return _Trial(peak_kw, cost, slope, Timing(kw, cost, saving))
+
+
+def _between(low: _Trial, high: _Trial, trial: Callable[[float], _Trial], stop: Stop) -> _Trial:
+    """The cost is convex in the cap: try where the tangents at the ends of the bracket cross."""
+    for _ in range(_MOST_PEAK_ROUNDS):
+        if low.slope >= 0 or stop():
+            break
+        width = high.peak_kw - low.peak_kw
+        step = (low.cost - high.cost + high.slope * width) / (high.slope - low.slope)
+        if not 1e-9 < step < width - 1e-9:
+            break
+        tried = trial(low.peak_kw + step)
+        low, high = (tried, high) if tried.slope < 0 else (low, tried)
+    return low if low.cost <= high.cost else high
