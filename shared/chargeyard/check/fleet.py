@@ -99,7 +99,8 @@ def _battery(
             if lack > KWH:
                 audit.blame(vehicle.id, f"lacks {lack:.3f} kWh for trip {trip.id!r}")
             level -= spent
-    lack = vehicle.final_kwh - level
+    # Under full_recharge, a vehicle that stays at home is meant to be filled too.
+    lack = max(vehicle.final_kwh, high if fleet.full_recharge else 0) - level
     return lack if lack > KWH else 0.0
 
 
@@ -122,7 +123,8 @@ def _uninterrupted(audit: Audit, vehicle: Vehicle, charges: Sequence[Charge]) ->
     )
     if vehicle.charge_curve:
         full_kw = min(full_kw, *(point.kw for point in vehicle.charge_curve))
-    last_step = charges[-1].end - audit.horizon.step_hours - HOURS
+    step = audit.horizon.step_hours
+    last_step = math.floor((charges[-1].end - HOURS) / step) * step - HOURS
     for before, charge in pairwise(charges):
         if charge.start > before.end + HOURS or before.kw < full_kw - KW:
             audit.blame(vehicle.id, "has its charge interrupted", before.end)
