@@ -12,7 +12,7 @@ Recipe = Callable[[int, int], Problem]
 
 
 def recipes() -> dict[str, Recipe]:
-    """Every recipe by name. Each takes a size and a seed, and its docstring says what size counts."""
+    """Every recipe by name. Each takes a size and a seed; its docstring says what size counts."""
     modules = (import_module(f"chargeyard.generate.{kind}") for kind in KINDS)
     return {name: recipe for module in modules for name, recipe in module.RECIPES.items()}
 

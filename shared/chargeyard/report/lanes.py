@@ -62,6 +62,11 @@ class Lane:
                 corners += [(step.start, step.percent_before), (step.end, step.percent_after)]
         return list(dict.fromkeys(corners))
 
+    @property
+    def ends_low(self) -> bool:
+        """Whether its battery ends visibly below its target."""
+        return self.final_percent is not None and self.levels[-1][1] < self.final_percent - 0.05
+
 
 def lanes_of(problem: Problem, plan: Plan) -> list[Lane]:
     """A lane for every vehicle, session or reservation of a valid plan, served or not."""

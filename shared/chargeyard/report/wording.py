@@ -95,6 +95,21 @@ def share(fraction: float) -> str:
     return f"{fraction:.{0 if fraction == 0 or fraction >= 0.1 else 1 if fraction >= 0.01 else 2}%}"
 
 
+def duration(hours: float) -> str:
+    """Such as "2 h 05 min"."""
+    whole, minutes = divmod(round(hours * 60), 60)
+    if not whole:
+        return "under 1 min" if hours and not minutes else f"{minutes} min"
+    return f"{whole:,} h {minutes:02} min" if minutes else f"{whole:,} h"
+
+
+def gain(problem: Problem, name: str, value: float) -> str:
+    """An improvement of a goal, such as "0.12 EUR less cost"."""
+    figure = f"{value:.2g}" if value < 1 else number(value, 1)
+    side = "more" if name in MAXIMISED else "less"
+    return " ".join(filter(None, (figure, unit(problem, name), side, label(name).lower())))
+
+
 def work_count(problem: Problem) -> int:
     """How many trips, sessions, reservations or road vehicles the problem has."""
     return len(getattr(getattr(problem, problem.kind), f"{WORK[problem.kind].noun}s"))

@@ -1,0 +1,52 @@
+"""The report: one HTML page that needs no network, and no script to be read or printed."""
+
+import base64
+import hashlib
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from chargeyard.model import Plan, Problem
+from chargeyard.report import answer, power, timeline, wording
+from chargeyard.report.drawing import Scale
+from chargeyard.report.view import View
+
+
+def render(problem: Problem, plan: Plan) -> str:
+    """The page for a plan that is valid for the problem."""
+    view = View(problem, plan)
+    clock, scale, script = view.clock, Scale(view.hours), _asset("page.js")
+    templates = Environment(
+        loader=PackageLoader("chargeyard.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["ticks"] = [(scale.across(hours), label) for hours, label in clock.ticks()]
+    return templates.get_template("page.html").render(
+        style=_asset("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        site=problem.site,
+        period=f"{clock.date(0)} to {clock.date(view.hours)}",
+        changes=[(scale.across(hours), clock.change(hours)) for hours in clock.changes],
+        headline=wording.headline(problem, plan.summary),
+        cards=answer.cards(view),
+        attention=answer.attention(view),
+        site_charts=power.site_charts(view),
+        timeline=timeline.timeline(view),
+        battery=timeline.battery_chart(view),
+        stations=timeline.stations(view),
+        circuit_charts=power.circuit_charts(view),
+        circuits=power.circuits(view),
+        bottlenecks=power.bottlenecks(view),
+        goals=answer.goals(view),
+        figures=answer.figures(view),
+        origin=wording.origin(plan),
+        notes=plan.notes,
+    )
+
+
+def _asset(name: str) -> str:
+    return files("chargeyard.report").joinpath("templates", name).read_text(encoding="utf-8")
