@@ -1,0 +1,58 @@
+"""What dispatch says after events: setpoints, and decisions on reservations and trips."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from chargeyard.live.state import Block
+from chargeyard.model import UnservedReason
+
+
+class Setpoint(NamedTuple):
+    """The most that a car may draw, until it expires and its charger falls to the default."""
+
+    id: str
+    charger_id: str | None
+    kw: float
+    valid_until: float
+    planned_kw: float
+
+
+class Ruling(StrEnum):
+    """What became of a request."""
+
+    ACCEPTED = "RULING_ACCEPTED"
+    REFUSED = "RULING_REFUSED"
+    TIMED_OUT = "RULING_TIMED_OUT"
+    WAITING = "RULING_WAITING"
+
+
+class Decision(NamedTuple):
+    """The answer to a reservation or a trip. A later one for the same id replaces it."""
+
+    id: str
+    ruling: Ruling
+    reason: UnservedReason = UnservedReason.UNSPECIFIED
+    detail: str = ""
+    vehicle_id: str | None = None
+    block: Block | None = None
+
+
+class Outcome(StrEnum):
+    """What became of an event."""
+
+    APPLIED = "OUTCOME_APPLIED"
+    DUPLICATE = "OUTCOME_DUPLICATE"
+    LATE = "OUTCOME_LATE"
+
+
+@dataclass
+class Answer:
+    """Every car's setpoint, the lowered ones first. With no event they hold until `wake_at`."""
+
+    time: float
+    wake_at: float
+    setpoints: list[Setpoint]
+    decisions: list[Decision] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    fallback: str = ""

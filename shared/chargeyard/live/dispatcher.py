@@ -1,0 +1,135 @@
+"""One site's dispatcher: events go in, the policy has its turn, safe setpoints come out."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from chargeyard.live import clock, registry
+from chargeyard.live.answer import Answer, Decision, Outcome, Setpoint
+from chargeyard.live.config import SiteConfig
+from chargeyard.live.events import Event
+from chargeyard.live.fallback import safe_rule
+from chargeyard.live.handlers.table import apply
+from chargeyard.live.handlers.turn import Effect, Turn
+from chargeyard.live.policy import Orders, OutOfTimeError, Policy
+from chargeyard.live.promises import keep_promises, settle_promises
+from chargeyard.live.safety import enforce
+from chargeyard.live.seating import reseat, seat_waiting
+from chargeyard.live.setup import adopt
+from chargeyard.live.site import LiveSite
+from chargeyard.live.state import NEVER, SiteState
+from chargeyard.live.trips import settle_trips
+from chargeyard.model.errors import invalid
+
+# How far a sender's clock may run ahead of ours.
+_CLOCK_SKEW_SECONDS = 300
+
+
+def _reraise(error: Exception) -> None:
+    raise error
+
+
+class Dispatcher:
+    """Works on its state in place. After an error the state is spoilt: load the last good one.
+
+    `stopwatch` gives the seconds by which a policy's budget is measured; without one there is no
+    budget. `on_error` hears of a policy's failure and, if it returns, the safe rule takes over.
+    """
+
+    def __init__(
+        self,
+        config: SiteConfig,
+        state: SiteState,
+        *,
+        policy: Policy | None = None,
+        stopwatch: Callable[[], float] = lambda: 0.0,
+        on_error: Callable[[Exception], None] = _reraise,
+    ) -> None:
+        self.site = LiveSite(config, state)
+        self._policy = policy or registry.choose(config.as_problem(), config.policy)
+        self._stopwatch, self._on_error = stopwatch, on_error
+
+    def configure(self, earlier: SiteConfig | None = None) -> None:
+        """Fit a new state, or one that was kept under `earlier`, to this configuration."""
+        adopt(self.site, earlier)
+        self.site.state.replan_at = self.site.state.wake_at = self.site.now
+
+    def handle(self, events: Sequence[Event], now: float | None = None) -> Answer:
+        """Apply events as one batch at `now`. A replay has no clock but the times of its events."""
+        site, state = self.site, self.site.state
+        before = {car.id: car.kw for car in state.cars.values()}
+        times = self._times(events, now)
+        clock.advance(site, max(times, default=state.now) if now is None else now)
+        decisions: list[Decision] = []
+        effects = [
+            apply(Turn(site, self._policy, min(time, state.now), decisions), event, f"events[{i}]")
+            for i, (event, time) in enumerate(zip(events, times, strict=True))
+        ]
+        decisions += (timed_out := list(clock.time_out(site)))
+        if timed_out or Effect.REPLAN in effects or site.due(min(state.replan_at, state.full_at)):
+            site.news = [e for e, did in zip(events, effects, strict=True) if did != Effect.LATE]
+            decisions += self._replan()
+        enforce(site)
+        state.full_at = clock.next_full(site)
+        wake_at = min(state.replan_at, state.full_at, clock.next_upkeep(site))
+        state.wake_at = wake_at if wake_at == NEVER else round(wake_at * 1e6) / 1e6
+        answer = self.answer()
+        answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))
+        answer.decisions = decisions
+        answer.outcomes = [Outcome.LATE if e == Effect.LATE else Outcome.APPLIED for e in effects]
+        return answer
+
+    def answer(self) -> Answer:
+        """The setpoints as they stand."""
+        state = self.site.state
+        setpoints = [
+            Setpoint(car.id, car.charger_id, car.kw, car.valid_until, car.planned_kw)
+            for car in state.cars.values()
+        ]
+        return Answer(state.now, state.wake_at, setpoints, fallback=state.fallback)
+
+    def _times(self, events: Sequence[Event], now: float | None) -> list[float]:
+        present = self.site.now if now is None else max(now, self.site.now)
+        times = [present if event.time is None else event.time.timestamp() for event in events]
+        for index, time in enumerate(times):
+            if now is not None and time > present + _CLOCK_SKEW_SECONDS:
+                raise invalid(f"events[{index}].time", f"is {time - present:.0f} s in the future")
+            if time > self.site.end:
+                raise invalid(f"events[{index}].time", "is after the end of the replay")
+        return times
+
+    def _replan(self) -> list[Decision]:
+        site, state = self.site, self.site.state
+        if self._policy.queue is not None:
+            seat_waiting(site, self._policy.queue)
+        orders = self._ask_policy()
+        decisions = [*settle_trips(site, orders), *settle_promises(site, orders)]
+        if site.kind == "booking":
+            keep_promises(site, orders)
+        reseat(site, orders.chargers)
+        wishes = {
+            n: float(kw) for n, kw in orders.kw.items() if 0 < kw < math.inf and n in state.cars
+        }
+        for car in state.cars.values():
+            car.planned_kw = wishes.get(car.id, 0.0)
+        state.priority, state.outlook = list(wishes), orders.outlook
+        asked = NEVER if site.due(orders.wake_at) else float(orders.wake_at)
+        state.replan_at = min(asked, clock.next_turn(site))
+        return decisions
+
+    def _ask_policy(self) -> Orders:
+        site, state = self.site, self.site.state
+        state.fallback, budget = "", site.config.budget_seconds
+        if site.due(site.end):
+            return Orders()
+        deadline = self._stopwatch() + budget
+        site.over = lambda: self._stopwatch() >= deadline
+        try:
+            return self._policy.decide(site)
+        except OutOfTimeError:
+            cause = f"ran past its budget of {budget * 1000:g} ms"
+        except Exception as error:
+            self._on_error(error)
+            cause = f"failed with {type(error).__name__}"
+        state.fallback = f"{site.config.policy!r} {cause}, so the safe rule decided"
+        state.totals.fallbacks += 1
+        return safe_rule(site)

@@ -1,0 +1,176 @@
+"""What can happen at a site. See `dispatch_events.proto` for units."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from chargeyard.model import Fault, Plan, PowerInterval, Price, Problem, Reservation, Trip
+from chargeyard.model.base import Id, Instant, Model, NonNegative, Number, Percent
+from chargeyard.model.parse import parse
+
+MAX_INTERVALS = 5_000
+
+
+class Cancel(Model):
+    """A reservation or a trip is called off."""
+
+    id: Id
+
+
+class PlugIn(Model):
+    """A car has come and wants to charge."""
+
+    id: Id
+    departure: Instant | None = None
+    energy_kwh: NonNegative | None = None
+    max_charge_kw: NonNegative | None = None
+    min_charge_kw: NonNegative = 0
+    value: NonNegative | None = None
+    circuit_id: Id | None = None
+    charger_id: Id | None = None
+    only_charger_id: Id | None = None
+
+
+class Unplug(Model):
+    """A car has left its plug."""
+
+    id: Id
+
+
+class MeterReading(Model):
+    """What a car's charger measures."""
+
+    id: Id
+    kw: NonNegative | None = None
+    energy_kwh: NonNegative | None = None
+    percent: Percent | None = None
+
+
+class CircuitReading(Model):
+    """What the other consumers on a circuit draw."""
+
+    circuit_id: Id | None = None
+    base_kw: Number
+
+
+class NeedChanged(Model):
+    """A driver wants another amount of energy, or will leave at another time."""
+
+    id: Id
+    departure: Instant | None = None
+    energy_kwh: NonNegative | None = None
+    value: NonNegative | None = None
+
+
+class ChargerOffline(Model):
+    """A charger no longer takes setpoints."""
+
+    charger_id: Id
+
+
+class ChargerOnline(Model):
+    """A charger takes setpoints again."""
+
+    charger_id: Id
+
+
+class LimitUpdate(Model):
+    """A further limit on a circuit or, without `kw`, the end of one."""
+
+    circuit_id: Id | None = None
+    kw: NonNegative | None = None
+    start: Instant | None = None
+    end: Instant | None = None
+
+
+class BaseLoadUpdate(Model):
+    """A new forecast of the other consumers on a circuit."""
+
+    circuit_id: Id | None = None
+    base_load: Annotated[tuple[PowerInterval, ...], Field(min_length=1, max_length=MAX_INTERVALS)]
+
+
+class PriceUpdate(Model):
+    """New energy prices."""
+
+    prices: Annotated[tuple[Price, ...], Field(min_length=1, max_length=MAX_INTERVALS)]
+
+
+class VehicleLeft(Model):
+    """A fleet vehicle has left the site."""
+
+    vehicle_id: Id
+    trip_id: Id | None = None
+
+
+class VehicleReturned(Model):
+    """A fleet vehicle is back."""
+
+    vehicle_id: Id
+    percent: Percent | None = None
+    distance_km: NonNegative | None = None
+    charger_id: Id | None = None
+
+
+class DeparturesExpected(Model):
+    """When vehicles will be asked for, with nothing known of the trips."""
+
+    times: Annotated[tuple[Instant, ...], Field(max_length=50_000)] = ()
+
+
+class DayPlanned(Model):
+    """A day-ahead plan and the problem that it answers."""
+
+    problem: Problem
+    plan: Plan
+
+
+class Tick(Model):
+    """Only time has passed."""
+
+
+class Event(Model):
+    """One thing that happened. Exactly one field after `time` is set."""
+
+    id: Id | None = None
+    time: Instant | None = None
+    reserve: Reservation | None = None
+    cancel: Cancel | None = None
+    plug_in: PlugIn | None = None
+    unplug: Unplug | None = None
+    meter_reading: MeterReading | None = None
+    circuit_reading: CircuitReading | None = None
+    need_changed: NeedChanged | None = None
+    charger_offline: ChargerOffline | None = None
+    charger_online: ChargerOnline | None = None
+    limit_update: LimitUpdate | None = None
+    base_load_update: BaseLoadUpdate | None = None
+    price_update: PriceUpdate | None = None
+    trip_requested: Trip | None = None
+    vehicle_left: VehicleLeft | None = None
+    vehicle_returned: VehicleReturned | None = None
+    departures_expected: DeparturesExpected | None = None
+    day_planned: DayPlanned | None = None
+    past_day: Problem | None = None
+    tick: Tick | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        """The names of the fields that say what happened."""
+        return [
+            name
+            for name in self.model_fields_set
+            if name not in ("id", "time") and getattr(self, name) is not None
+        ]
+
+
+def parse_event(data: Event | Mapping[str, Any], path: str = "") -> Event:
+    """A well-formed event. Whether it suits the site is for its handler to say."""
+
+    def one_kind(event: Event) -> Iterator[Fault]:
+        if len(kinds := event.kinds) != 1:
+            found = " and ".join(sorted(kinds)) or "nothing"
+            yield Fault(path, f"an event reports exactly one thing; this reports {found}")
+
+    return parse(Event, data, one_kind, path)

@@ -1,0 +1,1 @@
+"""What each event does to the state. A handler raises `InvalidInputError` for one that is wrong."""

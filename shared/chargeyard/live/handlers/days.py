@@ -1,0 +1,83 @@
+"""Events that bring a whole day: a plan for one ahead, or one that is past to learn from."""
+
+from chargeyard.live import events
+from chargeyard.live.handlers.fleet import trip_requested
+from chargeyard.live.handlers.turn import Effect, Turn
+from chargeyard.live.state import Block, DayPlan
+from chargeyard.live.timeline import paint, pieces_of
+from chargeyard.model import Fleet, Problem, parse_problem
+from chargeyard.model.errors import invalid
+
+# Below the time of any event, so that what was reported live outranks what a plan assumed.
+_ASSUMED = 0.0
+
+
+def day_planned(turn: Turn, event: events.DayPlanned) -> Effect:
+    """Follow this plan within its horizon, and earlier ones outside it."""
+    site, state, problem = turn.site, turn.site.state, _same_kind(turn, event.problem)
+    start, end = problem.horizon.start.timestamp(), problem.horizon.end.timestamp()
+    if site.due(end) or not turn.newest(f"plan {problem.horizon.end.date()}"):
+        return Effect.LATE
+    for subject in [s for s in state.told_at if s.startswith("plan ")][:-8]:
+        del state.told_at[subject]
+    for piece in pieces_of(problem.tariff.prices if problem.tariff else (), _ASSUMED):
+        paint(state.prices, piece)
+    if problem.fleet is not None:
+        _open_trips(turn, problem.fleet, start, end)
+    blocks = {name: _outside(row, start, end, site.now) for name, row in state.plan.blocks.items()}
+    for schedule in event.plan.schedules:
+        blocks.setdefault(schedule.id, []).extend(
+            Block(p.start.timestamp(), p.end.timestamp(), p.kw, p.charger_id)
+            for p in schedule.periods
+        )
+    replanned = {trip.id for trip in problem.fleet.trips} if problem.fleet else set()
+    kept = {
+        t: v for t, v in state.plan.assignments.items() if t in state.trips and t not in replanned
+    }
+    state.plan = DayPlan(
+        end=max(end, state.plan.end),
+        assignments=kept | {row.trip_id: row.vehicle_id for row in event.plan.assignments},
+        blocks={name: sorted(row, key=lambda b: b.start) for name, row in blocks.items() if row},
+    )
+    return Effect.REPLAN
+
+
+def past_day(turn: Turn, day: Problem) -> Effect:
+    """Let the policy learn from a day, if it learns at all."""
+    day = _same_kind(turn, day)
+    if turn.policy.learn is None:
+        raise invalid("", f"the policy {turn.site.config.policy!r} does not learn from past days")
+    turn.policy.learn(turn.site, day)
+    return Effect.REPLAN
+
+
+def _same_kind(turn: Turn, problem: Problem) -> Problem:
+    problem = parse_problem(problem)
+    if problem.kind != turn.site.kind:
+        raise invalid("", f"is a {problem.kind} problem, but this is a {turn.site.kind} site")
+    return problem
+
+
+def _open_trips(turn: Turn, fleet: Fleet, start: float, end: float) -> None:
+    """The plan's timetable replaces an earlier plan's, but no trip that was reported live."""
+    site, trips = turn.site, turn.site.state.trips
+    listed = {trip.id for trip in fleet.trips}
+    for name, row in list(trips.items()):
+        assumed = row.told_at == _ASSUMED and not row.released
+        if assumed and start <= row.start < end and name not in listed:
+            del trips[name]
+    for trip in fleet.trips:
+        known = trips.get(trip.id)
+        settled = known is not None and (known.released or known.told_at != _ASSUMED)
+        called_off = site.state.gone.get(trip.id, -1.0) >= min(start, turn.time)
+        driven = any(row.trip == trip for row in site.state.vehicles.values())
+        if trip.start.timestamp() >= site.now and not (settled or called_off or driven):
+            site.state.gone.pop(trip.id, None)
+            trip_requested(Turn(site, turn.policy, site.now, turn.decisions), trip)
+            trips[trip.id].told_at = _ASSUMED
+
+
+def _outside(blocks: list[Block], start: float, end: float, now: float) -> list[Block]:
+    before = [b._replace(end=min(b.end, start)) for b in blocks if b.start < start]
+    after = [b._replace(start=max(b.start, end)) for b in blocks if b.end > end]
+    return [block for block in (*before, *after) if block.end > now]

@@ -1,0 +1,51 @@
+"""Events from the grid: limits, forecasts of other load, and prices."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from chargeyard.live import events
+from chargeyard.live.handlers.turn import Effect, Turn
+from chargeyard.live.timeline import Piece, Timeline, paint, pieces_of
+from chargeyard.model import PowerInterval, Price
+from chargeyard.model.errors import invalid
+from chargeyard.solvers.features import Feature
+
+
+def limit_update(turn: Turn, event: events.LimitUpdate) -> Effect:
+    """Set or lift a limit. The configured ones hold whatever it says."""
+    name = turn.circuit_id(event.circuit_id)
+    turn.honoured(Feature.LIMITS, "kw")
+    start = turn.time if event.start is None else event.start.timestamp()
+    end = math.inf if event.end is None else turn.later(event.end, start, "end", "its start")
+    piece = Piece(start, end, math.inf if event.kw is None else event.kw, turn.time)
+    return _paint(turn.site.state.limits.setdefault(name, []), [piece])
+
+
+def base_load_update(turn: Turn, event: events.BaseLoadUpdate) -> Effect:
+    """Replace the forecast where the new one has an interval."""
+    name = turn.circuit_id(event.circuit_id)
+    turn.honoured(Feature.BASE_LOAD, "base_load")
+    pieces = _disjoint(turn, event.base_load, "base_load")
+    return _paint(turn.site.state.base_load.setdefault(name, []), pieces)
+
+
+def price_update(turn: Turn, event: events.PriceUpdate) -> Effect:
+    """Replace the prices where the new ones have an interval."""
+    return _paint(turn.site.state.prices, _disjoint(turn, event.prices, "prices"))
+
+
+def _disjoint(turn: Turn, rows: Sequence[PowerInterval | Price], field: str) -> list[Piece]:
+    for index, row in enumerate(rows):
+        turn.later(row.end, row.start.timestamp(), f"{field}[{index}].end", "its start")
+    pieces = pieces_of(rows, turn.time)
+    if any(after.start < before.end for before, after in pairwise(pieces)):
+        raise invalid(field, "has intervals that overlap")
+    return pieces
+
+
+def _paint(line: Timeline, pieces: Iterable[Piece]) -> Effect:
+    shown = [paint(line, piece) for piece in pieces]
+    if len(line) > 2 * events.MAX_INTERVALS:
+        raise invalid("", f"would leave more than {2 * events.MAX_INTERVALS:,} intervals ahead")
+    return Effect.REPLAN if any(shown) else Effect.LATE

@@ -1,0 +1,1 @@
+"""The live policies, one a file, by kind of site."""

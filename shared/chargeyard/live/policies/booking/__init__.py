@@ -1,0 +1,1 @@
+"""Policies for reservations: who is accepted, and with which block?"""

@@ -1,0 +1,1 @@
+"""Policies for a fleet: which vehicle takes a trip, and which charges now?"""

@@ -1,0 +1,1 @@
+"""Policies for a car park: who gets how much power now?"""

@@ -1,0 +1,149 @@
+"""The last word on every setpoint. No policy can get round it.
+
+A circuit's budget counts, for each outlet, the most that it may be drawing: its setpoint, a higher
+one that it has had no time to come down from, its last one if it is offline, or the default
+profile if it has none. A setpoint expires before any known fall in a limit would make it unsafe.
+"""
+
+from chargeyard.live.site import LiveSite
+from chargeyard.live.state import NO_KW, Car, Hold
+
+# What floating point may add to a sum of setpoints.
+_ROUNDING_KW = 1e-9
+
+
+def enforce(site: LiveSite) -> None:
+    """Turn each car's `planned_kw` into a setpoint that is safe."""
+    state = site.state
+    granted = _within_limits(site, _room_ahead(site))
+    steered = [car for car in state.cars.values() if car.outlet not in state.offline]
+    for car in steered:
+        if (kw := granted.get(car.id, 0.0)) < car.kw:
+            _set(site, car, kw)
+    _raise(site, granted)
+    _renew(site, steered)
+
+
+def cut_off(site: LiveSite, car: Car) -> None:
+    """End the car's setpoint, because it is leaving its outlet."""
+    car.planned_kw = 0.0
+    if car.kw:
+        _set(site, car, 0.0)
+
+
+def hold(site: LiveSite, car: Car, kw: float, until: float) -> None:
+    """Count `kw` against the car's outlet until then, whatever its setpoint."""
+    if earlier := site.state.holds.get(car.outlet):
+        kw, until = max(kw, earlier.kw), max(until, earlier.until)
+    if kw > 0 and not site.due(until):
+        circuit_id = site.supply.wiring.circuits[site.circuit(car)].id
+        site.state.holds[car.outlet] = Hold(circuit_id, kw, until)
+
+
+def committed_kw(site: LiveSite) -> list[float]:
+    """By circuit, the most that may be drawn now."""
+    outlets, number = site.uncontrolled_kw(), site.supply.wiring.number
+    claims = [(name, number(row.circuit_id), row.kw) for name, row in site.state.holds.items()]
+    claims += [
+        (car.outlet, site.circuit(car), car.kw) for car in site.state.cars.values() if car.kw
+    ]
+    for name, circuit, kw in claims:
+        if name not in outlets or outlets[name][1] < kw:
+            outlets[name] = circuit, kw
+    load = [0.0] * len(site.supply.paths)
+    for circuit, kw in outlets.values():
+        for above in site.supply.paths[circuit]:
+            load[above] += kw
+    return load
+
+
+def _headroom_ahead(site: LiveSite) -> list[float]:
+    """The least headroom in the time that chargers need to come down."""
+    supply, now = site.supply, site.now
+    room = supply.headroom_kw(now)
+    for time in supply.power_changes(now, now + site.config.ramp_seconds * 1.001):
+        room = list(map(min, room, supply.headroom_kw(time)))
+    return room
+
+
+def _room_ahead(site: LiveSite) -> list[float]:
+    rooms = zip(_headroom_ahead(site), site.reserved_kw(), strict=True)
+    return [room - reserved for room, reserved in rooms]
+
+
+def _within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
+    """What each car can have of its wish. Minimum powers come first, so a cut stops few cars."""
+    state, wishes, granted = site.state, [], {}
+    for name in state.priority:
+        car = state.cars.get(name)
+        if car is None or not car.remaining_kwh or car.outlet in state.offline:
+            continue
+        (least, most), path = site.power_range(car), site.path(car)
+        kw = min(car.planned_kw, most)
+        if (
+            kw > NO_KW
+            and kw >= least - NO_KW
+            and min(room[n] for n in path) >= least - _ROUNDING_KW
+        ):
+            wishes.append((car, least, max(kw, least), path))
+            for number in path:
+                room[number] -= least
+    for car, least, wish, path in wishes:
+        spare = max(min(room[number] for number in path), 0.0) + _ROUNDING_KW
+        # A change too small to matter is no change.
+        unchanged = abs(wish - car.kw) <= NO_KW / 10 and car.kw >= least
+        kw = car.kw if unchanged else wish
+        if kw - least > spare:
+            kw = least + spare - _ROUNDING_KW
+        if kw > NO_KW:
+            granted[car.id] = kw
+            for number in path:
+                room[number] -= kw - least
+    return granted
+
+
+def _raise(site: LiveSite, granted: dict[str, float]) -> None:
+    """Raise each car whose power is free by now. The others follow when their holds end."""
+    state = site.state
+    rising = [state.cars[name] for name, kw in granted.items() if kw > state.cars[name].kw]
+    if not rising:
+        return
+    free = [a - b for a, b in zip(_headroom_ahead(site), committed_kw(site), strict=True)]
+    for car in rising:
+        held = state.holds.get(car.outlet)
+        more, path = granted[car.id] - max(car.kw, held.kw if held else 0.0), site.path(car)
+        if more <= 0 or all(more <= free[number] + NO_KW for number in path):
+            _set(site, car, granted[car.id])
+            for number in path:
+                free[number] -= max(more, 0.0)
+
+
+def _set(site: LiveSite, car: Car, kw: float) -> None:
+    if kw < car.kw:
+        hold(site, car, car.kw, site.now + site.config.ramp_seconds)
+        car.earlier_kw = car.kw if site.due(car.earlier_until) else max(car.kw, car.earlier_kw)
+        car.earlier_until = max(car.earlier_until, car.valid_until)
+    if kw and not car.powered:
+        car.powered, car.plug_ins = True, car.plug_ins + 1
+    car.kw, car.changed_at, car.valid_until = kw, site.now, 0.0
+
+
+def _renew(site: LiveSite, cars: list[Car]) -> None:
+    """Date new setpoints, extend those past half their life, and end all before they overload."""
+    life = site.config.valid_minutes * 60
+    unsafe_at: dict[int, float] = {}
+    if turns := site.supply.power_changes(site.now, site.now + life):
+        load = site.reserved_kw()
+        for car in cars:
+            for number in site.path(car):
+                load[number] += car.kw
+        for time in reversed(turns):
+            for number, room in enumerate(site.supply.headroom_kw(time)):
+                if load[number] > room + NO_KW:
+                    unsafe_at[number] = time
+    for car in cars:
+        if site.due(car.valid_until - life / 2):
+            car.valid_until = site.now + life
+        if unsafe_at and car.kw:
+            ends = (unsafe_at[number] for number in site.path(car) if number in unsafe_at)
+            car.valid_until = min(car.valid_until, min(ends, default=car.valid_until))
