@@ -19,7 +19,7 @@ Out = Annotated[
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress and no summary.")]
 
-_STANDARD_OUTPUT = Path("-")
+STANDARD_OUTPUT = Path("-")
 
 
 def check_writable(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None] = ()) -> None:
@@ -29,7 +29,7 @@ def check_writable(outputs: Mapping[str, Path | None], inputs: Iterable[Path | N
     uses = {os.path.realpath(path): "is an input of this command" for path in inputs if path}
     faults = []
     for flag, path in outputs.items():
-        if path is None or path == _STANDARD_OUTPUT or _is_stream(path):
+        if path is None or path == STANDARD_OUTPUT or _is_stream(path):
             continue
         real = os.path.realpath(path)
         if obstacle := uses.get(real) or _obstacle(Path(real)):
@@ -42,7 +42,7 @@ def check_writable(outputs: Mapping[str, Path | None], inputs: Iterable[Path | N
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, so that a reader or a crash never meets half of it."""
     data = content.encode() if isinstance(content, str) else content
-    if path == _STANDARD_OUTPUT:
+    if path == STANDARD_OUTPUT:
         sys.stdout.buffer.write(data)
         sys.stdout.buffer.flush()
     elif _is_stream(path):
@@ -55,7 +55,7 @@ def emit(text: str, out: Path | None, *, on_terminal: bool = False) -> bool:
     """Deliver a command's result. Returns False if it was held back from a terminal."""
     if out is None and sys.stdout.isatty() and not on_terminal:
         return False
-    write_file(out or _STANDARD_OUTPUT, text + "\n")
+    write_file(out or STANDARD_OUTPUT, text + "\n")
     return True
 
 

@@ -1,6 +1,9 @@
 """`chargeyard plan`: a problem in, a checked plan out."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +12,7 @@ import typer
 from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
 from chargeyard.cli.groups import with_groups
 from chargeyard.cli.output import Out, Quiet, emit, say
+from chargeyard.cli.remote import Remote
 from chargeyard.cli.sheets import Sheets
 
 if TYPE_CHECKING:
@@ -30,6 +34,9 @@ class _Search:
     previous: Annotated[
         Path | None, typer.Option(metavar="PLAN", help="Replan a fleet, changing little.")
     ] = None
+    what_if: Annotated[
+        bool, typer.Option("--what-if", help="With --server: keep the plan from live dispatch.")
+    ] = False
 
 
 @app.command()
@@ -45,6 +52,7 @@ def plan(
     report: Report = None,
     schedule: ScheduleFile = None,
     quiet: Quiet = False,
+    remote: Remote,
     sheets: Sheets,
 ) -> None:
     """Plan a problem. Ctrl-C stops the search and keeps the best plan so far."""
@@ -52,7 +60,7 @@ def plan(
 
     check_documents(out, report, schedule, problem_file)
     problem = sheets.problem(problem_file)
-    made = _solve(problem, search, quiet=quiet)
+    made = _solve(problem, search, remote, quiet=quiet)
     kept = emit(made.to_json(indent=2), out)
     write_documents(problem, made, report, schedule)
     if not quiet:
@@ -61,14 +69,17 @@ def plan(
             say("Add --out PLAN.json to keep the plan.")
 
 
-def _solve(problem: "Problem", search: _Search, *, quiet: bool) -> "Plan":
+def _solve(problem: "Problem", search: _Search, remote: Remote, *, quiet: bool) -> "Plan":
     from chargeyard.cli.progress import interruptible, progress_line
     from chargeyard.formats.files import load_plan
-    from chargeyard.solvers.solve import solve
 
     options = _options(search.option or [])
     previous = load_plan(search.previous) if search.previous else None
-    with interruptible() as cancelled, progress_line(problem, "Planning", quiet=quiet) as listener:
+    with (
+        _solver(remote, what_if=search.what_if, quiet=quiet) as solve,
+        interruptible() as cancelled,
+        progress_line(problem, "Planning", quiet=quiet) as listener,
+    ):
         return solve(
             problem,
             method=search.method,
@@ -79,6 +90,19 @@ def _solve(problem: "Problem", search: _Search, *, quiet: bool) -> "Plan":
             on_progress=listener,
             cancelled=cancelled,
         )
+
+
+@contextmanager
+def _solver(remote: Remote, *, what_if: bool, quiet: bool) -> Iterator[Callable[..., "Plan"]]:
+    """`chargeyard.solve`, or its twin that has a server's worker do the work."""
+    if remote.named:
+        announce = None if quiet else lambda job: say(f"Job {job.id}")
+        with remote.connect() as client:
+            yield partial(client.plan, what_if=what_if, on_start=announce)
+    else:
+        from chargeyard.solvers.solve import solve
+
+        yield solve
 
 
 def _options(pairs: list[str]) -> dict[str, str]:

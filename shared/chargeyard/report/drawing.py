@@ -42,13 +42,12 @@ class Scale:
 
     @classmethod
     def around(cls, hours: float, values: Sequence[float], parts: int = 4) -> "Scale":
-        """A scale with round ends that holds zero and all these values in about `parts` steps."""
+        """A scale that holds zero and all these values, with about `parts` round steps."""
         low, high = min(0, *values), max(0, *values)
         rough = (high - low) / parts if high - low > 1e-6 else 1
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * 0.75)
-        low, high = math.floor(low / step + 1e-6) * step, math.ceil(high / step - 1e-6) * step
-        return cls(hours, low, max(high, low + step), step)
+        return cls(hours, low * 1.05, max(high * 1.05, low + step), step)
 
     def across(self, hours: float) -> float:
         """Percent of the width from the left."""
@@ -61,8 +60,8 @@ class Scale:
     def ticks(self) -> list[tuple[float, str]]:
         """Where the round values lie, and their labels."""
         decimals = max(0, -math.floor(math.log10(self.step)))
-        count = round((self.high - self.low) / self.step)
-        values = (self.low + index * self.step for index in range(count + 1))
+        first, last = math.ceil(self.low / self.step), math.floor(self.high / self.step)
+        values = (index * self.step for index in range(first, last + 1))
         return [(self.down(value), number(value, decimals)) for value in values]
 
     def mark(
