@@ -1,0 +1,86 @@
+"""What a plan's work would cost if every vehicle charged on arrival: the baseline for savings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from chargeyard.model import Plan, Problem, Reservation, Session
+from chargeyard.model.charge import Charge, charges_of
+from chargeyard.solvers.charging.board import new_board
+from chargeyard.solvers.charging.flow import bill
+from chargeyard.solvers.charging.march import march
+from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
+from chargeyard.solvers.charging.yard import NO_CHARGER, build_yard
+from chargeyard.solvers.fleet.depot import build_depot
+from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.grid import Grid, build_grid
+
+Charges = Mapping[str, Sequence[Charge]]
+_MOST_CELLS = 1_000_000
+
+
+def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
+    """The bill if each vehicle drew the plan's energy as early as it can; None with no tariff.
+
+    Stays, batteries, curves, chargers and limits hold, but any power is allowed. On a site so tight
+    that some of the energy fits only by planning ahead, that part is billed at the mean price.
+    """
+    if problem.tariff is None or problem.routing is not None:
+        return None
+    charges = charges_of(problem.horizon, plan.schedules)
+    grid, needs = _fleet(problem, plan, charges) if problem.fleet else _visits(problem, charges)
+    yard = build_yard(problem, grid, needs)
+    yard.chargers["min_kw"] = 0
+    board = new_board(yard)
+    march(yard, board)
+    load_kw = board.load[0]
+    drawn_kwh, left_kwh = float(load_kw @ grid.hours), float(board.state["lack_kwh"].sum())
+    mean_price = float(np.average(grid.price, weights=grid.hours))
+    if drawn_kwh > 0:
+        mean_price = bill(replace(grid, demand_price=0), load_kw) / drawn_kwh
+    return round(bill(grid, load_kw) + left_kwh * mean_price, 6)
+
+
+def _kwh(charges: Sequence[Charge]) -> float:
+    return sum(charge.kwh for charge in charges)
+
+
+def _fleet(problem: Problem, plan: Plan, charges: Charges) -> tuple[Grid, Needs]:
+    depot = build_depot(problem)
+    needs = needs_of(depot, depot.assignment_of(plan))
+    vehicles, stays = needs.vehicles, needs.stays
+    ids = [depot.fleet.vehicles[number].id for number in depot.electric.tolist()]
+    vehicles["target_kwh"], vehicles["min_kw"] = [_kwh(charges.get(name, ())) for name in ids], 0
+    for limit in ("least_kwh", "most_kwh"):
+        stays[limit] = np.minimum(stays[limit], vehicles["target_kwh"][stays["vehicle"]])
+    return depot.grid, replace(needs, uninterrupted=False)
+
+
+def _visits(problem: Problem, charges: Charges) -> tuple[Grid, Needs]:
+    """Sessions and reservations. A reservation keeps its charger and takes the highest rate."""
+    visits: list[Session | Reservation] = []
+    top_kw = math.inf
+    if problem.parking is not None:
+        visits += problem.parking.sessions
+    if problem.booking is not None:
+        visits += problem.booking.reservations
+        top_kw = max(problem.booking.rates_kw)
+    visits = [visit for visit in visits if charges.get(visit.id)]
+    at = problem.horizon.hours_at
+    times = np.array([(at(v.arrival), at(v.departure)) for v in visits]).reshape(-1, 2)
+    grid = build_grid(problem, times, _MOST_CELLS // max(1, len(visits)))
+    numbers = {charger.id: number for number, charger in enumerate(problem.site.chargers)}
+
+    vehicles, stays = np.zeros(len(visits), dtype=VEHICLE), np.zeros(len(visits), dtype=STAY)
+    pins = [v.charger_id if isinstance(v, Session) else charges[v.id][0].charger_id for v in visits]
+    vehicles["charger"] = [numbers.get(pin or "", NO_CHARGER) for pin in pins]
+    vehicles["circuit"] = [grid.wiring.number(getattr(v, "circuit_id", None)) for v in visits]
+    vehicles["max_kw"] = [min(top_kw, v.max_charge_kw or math.inf) for v in visits]
+    vehicles["target_kwh"] = stays["most_kwh"] = [_kwh(charges[v.id]) for v in visits]
+    vehicles["first_stay"] = stays["vehicle"] = np.arange(len(visits))
+    vehicles["end_stay"] = vehicles["first_stay"] + 1
+    stays["first_slot"] = grid.edge_after(times[:, 0])
+    stays["end_slot"] = np.maximum(stays["first_slot"], grid.edge_before(times[:, 1]))
+    return grid, Needs(vehicles, stays, np.empty((0, 2)))
