@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+DEPOT = ROOT / "examples" / "depot.json"
 CHARGEYARD = (sys.executable, "-m", "chargeyard")
 # `up` takes one port for each service and some more for their metrics.
 PORTS_NEEDED = 20
@@ -21,11 +22,11 @@ def main() -> int:
     """Plan examples/depot.json on a stack of its own. Further arguments go to `chargeyard plan`."""
     build = ROOT / "build"
     build.mkdir(exist_ok=True)
-    outputs = ["--out", build / "plan.json", "--report", build / "report.html"]
+    outputs = ["--out", str(build / "plan.json"), "--report", str(build / "report.html")]
     print("Starting the store, the services and a worker", flush=True)
     with tempfile.TemporaryDirectory(prefix="chargeyard-") as folder, stack(Path(folder)) as server:
         print(f"Planning examples/depot.json through {server}\n", flush=True)
-        command = ["plan", ROOT / "examples" / "depot.json", "--server", server, "--time-limit=10"]
+        command = ["plan", str(DEPOT), "--server", server, "--time-limit=10"]
         status = subprocess.call(
             [*CHARGEYARD, *command, *outputs, *sys.argv[1:]], stderr=sys.stdout
         )

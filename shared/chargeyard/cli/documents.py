@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeyard.cli.output import check_writable, say, write_file
+from chargeyard.cli.output import STANDARD_OUTPUT, check_writable, say, write_file
 
 if TYPE_CHECKING:
     from chargeyard.model import Plan, Problem
@@ -25,6 +25,8 @@ def check_documents(
 
     if schedule is not None and schedule.suffix.lower() not in (".csv", ".xlsx"):
         raise invalid("--schedule", f"{schedule} must end in .csv or .xlsx")
+    if report == STANDARD_OUTPUT and out in (None, STANDARD_OUTPUT):
+        raise invalid("--report", "standard output is taken by the plan; give it a file with --out")
     check_writable({"--out": out, "--report": report, "--schedule": schedule}, inputs)
 
 

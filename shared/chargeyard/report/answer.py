@@ -10,7 +10,7 @@ import numpy as np
 from chargeyard.check.audit import KW
 from chargeyard.report import wording
 from chargeyard.report.view import Table, View, hours_at_limit
-from chargeyard.report.wording import count, duration, number, share
+from chargeyard.report.wording import count, duration, number, power, share
 
 
 class Card(NamedTuple):
@@ -78,8 +78,8 @@ def _peak(view: View) -> Card:
     if hours := hours_at_limit(root):
         remark = f"at the site's limit for {duration(hours)}"
     elif np.isfinite(limit := float(root.limit_kw[first])):
-        remark += f"; the limit is {number(limit, 0 if limit >= 100 else 1)} kW"
-    return Card("Peak load", number(peak, 0 if peak >= 100 else 1), "kW", remark)
+        remark += f"; the limit is {power(limit)} kW"
+    return Card("Peak load", power(peak), "kW", remark)
 
 
 def _work(view: View) -> Card:
@@ -102,8 +102,7 @@ def _journeys(view: View) -> Iterator[Card]:
     if not served:
         return
     driving, waiting, charging = (
-        [sum(step.end - step.start for step in lane.of(kind)) for lane in served]
-        for kind in ("drive", "wait", "charge")
+        [lane.hours_of(kind) for lane in served] for kind in ("drive", "wait", "charge")
     )
     mean, last = view.summary.mean_finish_hours or 0, view.summary.max_finish_hours or 0
     remark = f"with {duration(fmean(driving))} driving and {duration(fmean(charging))} charging"

@@ -19,8 +19,9 @@ class Clock:
         self._several_days = self.local(0).date() != self.local(self.hours - 1 / 3600).date()
         # Clocks change, and zones differ, by whole quarters of an hour.
         first = -self._start.timestamp() % 900 / 3600
-        self._stride = 1 if self.hours <= 24 * 8 else 4 * int(self.hours / 24)
-        quarters = range(0, int((self.hours - first) * 4 + 1e-6) + 1, self._stride)
+        # Only queues at stations outlast a week; the axis then needs no such detail.
+        stride = 1 if self.hours <= 24 * _MOST_TICKS else 4 * int(self.hours / 24)
+        quarters = range(0, int((self.hours - first) * 4 + 1e-6) + 1, stride)
         self._quarters = [first + quarter / 4 for quarter in quarters]
         self.changes = [
             after
@@ -33,24 +34,31 @@ class Clock:
         moment = self._start + timedelta(hours=hours, milliseconds=500)
         return moment.replace(microsecond=0).astimezone(self.zone)
 
+    def minute(self, hours: float) -> datetime:
+        """The local time, to the nearest minute."""
+        return self.local(hours + 30 / 3600).replace(second=0)
+
     def time(self, hours: float) -> str:
         """Such as "06:30", with the day or the zone where it would be ambiguous without."""
-        return f"{self.local(hours):{'%a ' if self._several_days else ''}{self._format}}"
+        return f"{self.minute(hours):{'%a ' if self._several_days else ''}{self._format}}"
 
     def span(self, start: float, end: float) -> str:
         """Such as "Tue 06:30 to 09:15"."""
-        same_day = self.local(start).date() == self.local(end).date()
-        until = f"{self.local(end):{self._format}}" if same_day else self.time(end)
+        same_day = self.minute(start).date() == self.minute(end).date()
+        until = f"{self.minute(end):{self._format}}" if same_day else self.time(end)
         return f"{self.time(start)} to {until}"
 
-    def date(self, hours: float) -> str:
-        """Such as "Tue 9 Mar 2027, 04:00"."""
-        moment = self.local(hours)
-        return f"{moment:%a} {moment.day} {moment:%b %Y}, {moment:{self._format}}"
+    def period(self) -> str:
+        """The whole span, such as "Tue 9 Mar 2027, 07:00 to 19:00"."""
+        first, last = (
+            f"{moment:%a} {moment.day} {moment:%b %Y}, {moment:{self._format}}"
+            for moment in (self.minute(0), self.minute(self.hours))
+        )
+        return f"{first} to {last if self._several_days else self.time(self.hours)}"
 
     def ticks(self) -> list[tuple[float, str]]:
         """Round local times for an axis, each with its label. Midnight is labelled with its day."""
-        moments = [(hours, self.local(hours)) for hours in self._quarters]
+        moments = [(h, self.local(h)) for h in self._quarters if h < self.hours * 0.98]
         for minutes in (15, 30, 60, 120, 180, 360, 720, 1440):
             if self.hours * 60 / minutes < _MOST_TICKS:
                 # The second pass of a repeated hour gets a tick only where every hour has one.

@@ -42,9 +42,13 @@ class Lane:
     final_percent: float | None = None
     wanted_kwh: float | None = None
 
-    def of(self, *kinds: str) -> list[Activity]:
-        """Its activities of these kinds."""
-        return [activity for activity in self.activities if activity.kind in kinds]
+    def of(self, kind: str) -> list[Activity]:
+        """Its activities of this kind."""
+        return [activity for activity in self.activities if activity.kind == kind]
+
+    def hours_of(self, kind: str) -> float:
+        """The time that it spends on activities of this kind."""
+        return sum(activity.end - activity.start for activity in self.of(kind))
 
     @property
     def charged_kwh(self) -> float:

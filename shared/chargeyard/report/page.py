@@ -7,7 +7,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chargeyard.model import Plan, Problem
-from chargeyard.report import answer, power, timeline, wording
+from chargeyard.report import answer, places, power, timeline, wording
 from chargeyard.report.drawing import Scale
 from chargeyard.report.view import View
 
@@ -29,7 +29,7 @@ def render(problem: Problem, plan: Plan) -> str:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         site=problem.site,
-        period=f"{clock.date(0)} to {clock.date(view.hours)}",
+        period=clock.period(),
         changes=[(scale.across(hours), clock.change(hours)) for hours in clock.changes],
         headline=wording.headline(problem, plan.summary),
         cards=answer.cards(view),
@@ -37,7 +37,7 @@ def render(problem: Problem, plan: Plan) -> str:
         site_charts=power.site_charts(view),
         timeline=timeline.timeline(view),
         battery=timeline.battery_chart(view),
-        stations=timeline.stations(view),
+        places=[places.stations(view), places.plug_ins(view)],
         circuit_charts=power.circuit_charts(view),
         circuits=power.circuits(view),
         bottlenecks=power.bottlenecks(view),

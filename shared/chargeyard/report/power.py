@@ -10,7 +10,7 @@ from chargeyard.check.load import Load
 from chargeyard.report import wording
 from chargeyard.report.drawing import Chart, Mark, Scale, Shape, stairs
 from chargeyard.report.view import Table, View, hours_at_limit
-from chargeyard.report.wording import duration, number
+from chargeyard.report.wording import duration, number, power
 
 _MOST_CIRCUIT_CHARTS = 6
 _MOST_READINGS = 96
@@ -21,14 +21,16 @@ _HIGHEST_LIMIT_SHOWN = 4
 def site_charts(view: View) -> list[Chart]:
     """The load on the whole site and, with a tariff, the price."""
     title = "All stations" if view.problem.routing else "Site load"
-    return [_load_chart(view, view.loads[0], title, parts=4), *_price_chart(view)]
+    tariff = view.problem.tariff
+    paid_kw = tariff.peak_so_far_kw if tariff and tariff.demand_charge_per_kw else 0
+    return [_load_chart(view, view.loads[0], title, parts=4, paid_kw=paid_kw), *_price_chart(view)]
 
 
 def circuit_charts(view: View) -> list[Chart]:
     """The circuits below the root that come nearest to their limits."""
     fullest = sorted(view.loads[1:], key=lambda load: (-hours_at_limit(load), -_use(load)))
     used = [load for load in fullest if load.charging_kw.any()][:_MOST_CIRCUIT_CHARTS]
-    return [_load_chart(view, load, load.circuit_id, parts=2) for load in used]
+    return [_load_chart(view, load, load.circuit_id, parts=3) for load in used]
 
 
 def circuits(view: View) -> Table:
@@ -37,7 +39,7 @@ def circuits(view: View) -> Table:
         (
             load.circuit_id,
             f"{number(float(load.charging_kw @ np.diff(load.edges)))} kWh",
-            f"{number(float((load.charging_kw + load.base_kw).max()), 1)} kW",
+            f"{power(float((load.charging_kw + load.base_kw).max()))} kW",
             _limit_range(load),
             duration(hours) if (hours := hours_at_limit(load)) else "never",
         )
@@ -56,17 +58,17 @@ def bottlenecks(view: View) -> Table:
         if row.objective and row.gain_per_kw:
             gain = wording.gain(view.problem, row.objective, row.gain_per_kw)
         span = view.clock.span(at(row.start), at(row.end))
-        rows.append((row.circuit_id, span, f"{number(row.limit_kw, 1)} kW", gain))
+        rows.append((row.circuit_id, span, f"{power(row.limit_kw)} kW", gain))
     header = ("Circuit", "When", "Limit", "One more kW would bring about")
     width = 4 if any(row[3] for row in rows) else 3
     return Table("Bottlenecks", header[:width], [row[:width] for row in rows], (2,))
 
 
-def _load_chart(view: View, load: Load, title: str, parts: int) -> Chart:
+def _load_chart(view: View, load: Load, title: str, parts: int, paid_kw: float = 0) -> Chart:
     total = (load.charging_kw + load.base_kw).round(3)
     limits = load.limit_kw[np.isfinite(load.limit_kw)]
     near = limits[limits <= _HIGHEST_LIMIT_SHOWN * max(total.max(), 1)]
-    values = [total.max(), load.base_kw.min(), near.max(initial=0)]
+    values = [total.max(), load.base_kw.min(), near.max(initial=0), paid_kw]
     scale = Scale.around(view.hours, [float(value) for value in values], parts)
     edges = load.edges.tolist()
     base = stairs(edges, load.base_kw.round(3).tolist())
@@ -75,7 +77,11 @@ def _load_chart(view: View, load: Load, title: str, parts: int) -> Chart:
         name = "Other load, less solar" if load.base_kw.min() < 0 else "Other load"
         shapes.insert(0, Shape("base", scale.band(base), name))
     if near.size:
-        shapes.append(Shape("limit", scale.line(stairs(edges, load.limit_kw.tolist())), "Limit"))
+        line = scale.line(stairs(edges, load.limit_kw.tolist()))
+        shapes.append(Shape("limit", line, f"Limit: {_limit_range(load)}"))
+    if paid_kw:
+        line = scale.line([(0, paid_kw), (view.hours, paid_kw)])
+        shapes.append(Shape("paid", line, f"Peak paid for: {power(paid_kw)} kW"))
     return Chart(title, "kW", scale, shapes, list(_readings(view, load, scale)))
 
 
@@ -100,7 +106,7 @@ def _price_chart(view: View) -> Iterator[Chart]:
     )
     spans = [span for span in spans if span[0] < span[1]]
     prices, unit = [price for _, _, price in spans], f"{tariff.currency}/kWh"
-    scale = Scale.around(view.hours, prices, parts=2)
+    scale = Scale.around(view.hours, prices, parts=3)
     corners = stairs([0, *(end for _, end, _ in spans)], prices)
     shapes = [
         Shape("price-area", scale.band(corners)),
@@ -120,5 +126,5 @@ def _use(load: Load) -> float:
 def _limit_range(load: Load) -> str:
     low, high = float(load.limit_kw.min()), float(load.limit_kw.max())
     if math.isinf(high):
-        return "none" if math.isinf(low) else f"{number(low, 1)} kW at times"
-    return f"{number(low, 1)}{'' if low == high else f' to {number(high, 1)}'} kW"
+        return "none" if math.isinf(low) else f"{power(low)} kW at times"
+    return f"{power(low)}{'' if low == high else f' to {power(high)}'} kW"

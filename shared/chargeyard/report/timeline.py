@@ -1,7 +1,6 @@
 """A row for each vehicle, with its trips, charging and battery, and all batteries in one chart."""
 
 from collections.abc import Callable, Sequence
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,8 @@ import numpy as np
 from chargeyard.model.problem import Kind
 from chargeyard.report.drawing import Chart, Mark, Scale, Shape
 from chargeyard.report.lanes import Activity, Lane
-from chargeyard.report.view import Table, View
-from chargeyard.report.wording import duration, number
+from chargeyard.report.view import View
+from chargeyard.report.wording import number
 
 
 class Row(NamedTuple):
@@ -77,7 +76,8 @@ def battery_chart(view: View) -> Chart | None:
         for index, (lane, corners) in enumerate(zip(lanes, levels, strict=True))
     ]
     hours = np.linspace(0, view.hours, 289)
-    mean = np.mean([np.interp(hours, *zip(*corners, strict=True)) for corners in levels], axis=0)
+    tables = map(np.array, levels)
+    mean = np.mean([np.interp(hours, table[:, 0], table[:, 1]) for table in tables], axis=0)
     shapes.append(
         Shape("mean", scale.line(zip(hours.tolist(), mean.tolist(), strict=True)), "Mean")
     )
@@ -88,23 +88,6 @@ def battery_chart(view: View) -> Chart | None:
         line = scale.line([(0, floor), (view.hours, floor)])
         shapes.append(Shape("limit", line, f"Minimum: {floor:g}%"))
     return Chart("Battery", "%", scale, shapes)
-
-
-def stations(view: View) -> Table:
-    """How busy each station of a routing plan is."""
-    visitors: dict[str | None, list[Lane]] = {}
-    for lane in view.lanes:
-        if lane.activities:
-            visitors.setdefault(lane.activities[-1].station_id, []).append(lane)
-    rows = []
-    for station in view.problem.routing.stations if view.problem.routing else ():
-        lanes = visitors.get(station.id, [])
-        wait = duration(fmean(map(_waited, lanes))) if lanes else ""
-        last = view.clock.time(max(lane.activities[-1].end for lane in lanes)) if lanes else ""
-        energy = f"{number(sum(lane.charged_kwh for lane in lanes))} kWh"
-        rows.append((station.id, str(len(station.outlets)), str(len(lanes)), energy, wait, last))
-    header = ("Station", "Outlets", "Vehicles", "Charged", "Mean wait", "Last full")
-    return Table("Stations", header, rows, (1, 2, 3, 4, 5))
 
 
 def _mark(view: View, lane: Lane, step: Activity, top_kw: float, *, short: bool) -> Mark:
@@ -155,10 +138,6 @@ def _lowest(lane: Lane) -> float:
     return min(percent for _, percent in lane.levels)
 
 
-def _waited(lane: Lane) -> float:
-    return sum(step.end - step.start for step in lane.of("wait"))
-
-
 def _turn(lane: Lane) -> tuple[str, str, float]:
     if not lane.activities:
         return "", "", 0
@@ -190,14 +169,14 @@ def _booking_cells(view: View, lane: Lane) -> Sequence[str]:
 
 def _routing_cells(view: View, lane: Lane) -> Sequence[str]:
     if not lane.activities:
-        return "stranded", "", ""
-    full = view.clock.local(lane.activities[-1].end)
-    return _chargers(lane), number(60 * _waited(lane)), f"{full:%H:%M}"
+        return "", "", "stranded"
+    full = view.clock.minute(lane.activities[-1].end)
+    return number(60 * lane.hours_of("wait")), f"{full:%H:%M}", _chargers(lane)
 
 
 _COLUMNS: dict[Kind, tuple[str, Sequence[str], Callable[[View, Lane], Sequence[str]]]] = {
     "fleet": ("Trips and charging", ("Vehicle", "km", "Lowest", "At end"), _fleet_cells),
     "parking": ("Stays and charging", ("Session", "Asks kWh", "Gets kWh", "Share"), _parking_cells),
     "booking": ("Reservations", ("Car", "Asks kWh", "Gets kWh", "Charger"), _booking_cells),
-    "routing": ("Journeys", ("Vehicle", "Outlet", "Wait min", "Full at"), _routing_cells),
+    "routing": ("Journeys", ("Vehicle", "Wait min", "Full at", "Outlet"), _routing_cells),
 }

@@ -67,6 +67,11 @@ def number(value: float, decimals: int = 0) -> str:
     return f"{value:z,.{decimals}f}"
 
 
+def power(kw: float) -> str:
+    """Kilowatts with a decimal only where there is one."""
+    return number(kw, 1).removesuffix(".0")
+
+
 def unit(problem: Problem, name: str) -> str:
     """The unit of a field of `Summary`."""
     own = _FIGURES[name][1] if name in _FIGURES else ""
@@ -89,7 +94,9 @@ def count(how_many: int, noun: str) -> str:
 
 
 def share(fraction: float) -> str:
-    """A percentage that is 0% only for zero."""
+    """A percentage that is 0% only for nothing, and 100% only for all."""
+    if 0.995 <= fraction < 1 - 1e-6:
+        return "over 99%"
     if 0 < fraction < 0.0001:
         return "under 0.01%"
     return f"{fraction:.{0 if fraction == 0 or fraction >= 0.1 else 1 if fraction >= 0.01 else 2}%}"
