@@ -1,0 +1,1 @@
+"""The intake service: checks and stores sites, problems and the data of nightly plans."""

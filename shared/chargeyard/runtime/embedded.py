@@ -1,5 +1,6 @@
 """The embedded store: a Valkey server on a private Unix socket, which syncs every write to disk."""
 
+import fcntl
 import re
 import tempfile
 from collections.abc import Iterator
@@ -10,6 +11,10 @@ from chargeyard.model import ChargeyardError
 
 # A socket's path has at most 104 bytes on macOS, and these characters need no escaping in a URL.
 _FIT_FOR_SOCKET = re.compile(r"[\w./-]{1,80}", re.ASCII)
+
+
+class FolderInUseError(ChargeyardError):
+    """A running stack has the data folder."""
 
 
 @contextmanager
@@ -36,6 +41,18 @@ def command(folder: Path, socket: Path) -> list[str]:
         "maxmemory-policy": "noeviction",
     }
     return [_binary(), *(part for k, value in options.items() for part in (f"--{k}", str(value)))]
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[int]:
+    """Create the data folder and keep others out of it. Yields the lock, for the store to share."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with (folder / "lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FolderInUseError(f"another stack is using {folder}") from None
+        yield lock.fileno()
 
 
 def _binary() -> str:

@@ -166,8 +166,8 @@ def serve(name: str, build: Callable[[Settings, Store], Service]) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stop.set())
         service = build(settings, store)
-        metrics.expose(settings, store, service.figures)
         server = Server(service, settings, store, settings.port or addresses.port_of(name))
+        metrics.expose(settings, store, service.figures)  # second, so /healthz means it listens
         log.info("serving", address=addresses.join(settings.host, server.port))
         _warn(settings, store)
         # A signal may land on another thread, and its handler runs only when this one wakes.

@@ -1,11 +1,13 @@
 """Every setting of the services. Each is read from the variable CHARGEYARD_<NAME>."""
 
+from datetime import timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from chargeyard.model import Fault, InvalidInputError
+from chargeyard.model.limits import MAX_HORIZON_DAYS
 
 PREFIX = "CHARGEYARD_"
 
@@ -29,7 +31,7 @@ class Settings(BaseSettings):
     metrics_port: Port | None = None
     max_site_labels: Count = 500
     log_level: Literal["debug", "info", "warning", "error"] = "info"
-    drain_seconds: Span = 20
+    drain_seconds: Span = 8
 
     require_tokens: bool = False
     allow_unauthenticated: bool = False
@@ -50,7 +52,7 @@ class Settings(BaseSettings):
     nightly_tick_seconds: Span = 15
     level_max_age_hours: Span = 24
 
-    retention_days: Span = 30
+    retention_days: Annotated[float, Field(gt=0, le=10_000)] = 30
     max_kept_per_site: Count = 1000
     request_id_hours: Span = 24
 
@@ -67,6 +69,11 @@ class Settings(BaseSettings):
     def retention_seconds(self) -> int:
         """How long finished work is kept."""
         return max(1, round(self.retention_days * 86_400))
+
+    @property
+    def nightly_retention(self) -> timedelta:
+        """How long a date's uploads and record are kept: never less than a horizon needs them."""
+        return timedelta(days=max(self.retention_days, MAX_HORIZON_DAYS + 2))
 
 
 def variable(setting: str) -> str:

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 from urllib.parse import quote, urlsplit
 
@@ -108,6 +108,12 @@ def read(store: Store, name: str, kind: type[M], field: str | None = None) -> M 
     """The record at a key, or in a field of the hash there."""
     data = store.get(name) if field is None else store.hget(name, field)
     return None if data is None else unpack(data, kind)
+
+
+def read_many(store: Store, name: str, kind: type[M], fields: Sequence[str]) -> list[M]:
+    """The records in those of these fields of a hash that exist."""
+    found = store.hmget(name, list(fields)) if fields else []
+    return [unpack(data, kind) for data in found if data is not None]
 
 
 def read_all(store: Store, name: str, kind: type[M]) -> dict[str, M]:

@@ -38,6 +38,13 @@ class Grant:
             message = f"the token {self.name!r} gives no access to {what}"
             raise ServiceError(grpc.StatusCode.PERMISSION_DENIED, message)
 
+    def narrowed(self, site_id: str) -> frozenset[str] | None:
+        """The sites that a list may show, if it asks for this one or, with none, for all."""
+        if not site_id:
+            return self.site_ids
+        self.require(site_id)
+        return frozenset([site_id])
+
 
 def create(
     store: Store,
