@@ -2,30 +2,39 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import is_dataclass
 from typing import Any
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass parameter of `command` as one option for each of its fields."""
-    signature = inspect.signature(command, eval_str=True)
-    groups: dict[str, Any] = {}
-    parameters = []
-    for name, parameter in signature.parameters.items():
-        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
-            groups[name] = parameter.annotation
-            parameters.extend(inspect.signature(parameter.annotation).parameters.values())
-        else:
-            parameters.append(parameter)
 
     @functools.wraps(command)
     def regrouped(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        command(**given)
+        _call(command, given)
 
-    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-    vars(regrouped)["__signature__"] = signature.replace(parameters=flat)
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in _flat(command)]
+    vars(regrouped)["__signature__"] = inspect.Signature(flat)
     regrouped.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return regrouped
+
+
+def _flat(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    for parameter in inspect.signature(target, eval_str=True).parameters.values():
+        yield from _flat(group) if (group := _group(parameter)) else [parameter]
+
+
+def _call(target: Callable[..., Any], given: Mapping[str, Any]) -> Any:
+    parameters = inspect.signature(target, eval_str=True).parameters
+    return target(
+        **{
+            name: _call(group, given) if (group := _group(parameter)) else given[name]
+            for name, parameter in parameters.items()
+        }
+    )
+
+
+def _group(parameter: inspect.Parameter) -> type | None:
+    kind = parameter.annotation
+    return kind if isinstance(kind, type) and is_dataclass(kind) else None

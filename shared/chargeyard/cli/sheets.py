@@ -1,22 +1,181 @@
 """The options that build a problem from an operator's own files."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from chargeyard.cli.reading import (
+    DateOption,
+    DayCount,
+    PriceOptions,
+    TableOptions,
+    WithoutBlocks,
+    ZoneOption,
+    days_of,
+    finite,
+)
 
 if TYPE_CHECKING:
+    from chargeyard.formats.assemble import Order
     from chargeyard.model import Problem
 
 
-@dataclass(frozen=True)
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text)
+
+
+def _amount(metavar: str, text: str, least: float | None = 0) -> Any:
+    return Option(metavar=metavar, min=least, callback=finite, help=text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Charges:
+    """What the site pays or earns beside the price of energy."""
+
+    demand_charge: Annotated[float | None, _amount("PER_KW", "The price of a new peak.")] = None
+    peak_so_far_kw: Annotated[float | None, _amount("KW", "The peak already paid for.")] = None
+    export_price: Annotated[float | None, _amount("PER_KWH", "What surplus solar earns.", None)] = (
+        None
+    )
+
+    def of_tariff(self) -> dict[str, float]:
+        """Those that are given, by their names in the tariff."""
+        named = {
+            "demand_charge_per_kw": self.demand_charge,
+            "peak_so_far_kw": self.peak_so_far_kw,
+            "export_per_kwh": self.export_price,
+        }
+        return {name: value for name, value in named.items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rules:
+    """Fields of the fleet, and last that of the car park."""
+
+    turnaround_minutes: Annotated[
+        float | None, _amount("MINUTES", "The least time between trips.")
+    ] = None
+    reserve_percent: Annotated[
+        float | None, _amount("PERCENT", "A margin on each trip's energy.")
+    ] = None
+    full_recharge: Annotated[
+        bool, Option("--full-recharge", help="Vehicles leave only when full.")
+    ] = False
+    uninterrupted: Annotated[
+        bool, Option("--uninterrupted", help="One unbroken charge in each stay.")
+    ] = False
+    all_or_nothing: Annotated[
+        bool, Option("--all-or-nothing", help="A session pays only when full.")
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sheets:
     """What stands in for a problem file."""
+
+    vehicles: Annotated[Path | None, _file("A sheet of vehicles, in place of PROBLEM.")] = None
+    trips: Annotated[Path | None, _file("A sheet of trips, or a GTFS feed.")] = None
+    sessions: Annotated[Path | None, _file("A sheet of parked cars, in place of PROBLEM.")] = None
+    prices: Annotated[list[Path] | None, _file("A price download or time-of-use table.")] = None
+    limit_kw: Annotated[float | None, _amount("KW", "The limit of the grid connection.")] = None
+    date: Annotated[str | None, DateOption] = None
+    time_zone: Annotated[str | None, ZoneOption] = None
+    save_problem: Annotated[Path | None, _file("Write the problem that was built, as JSON.")] = None
+    days: DayCount = 1
+    start: Annotated[str | None, Option(metavar="TIME", help="When the horizon starts.")] = None
+    end: Annotated[str | None, Option(metavar="TIME", help="When the horizon ends.")] = None
+    step_minutes: Annotated[int, Option(min=1, max=60, help="The length of a step.")] = 15
+    site: Annotated[Path | None, _file("The site, as JSON or YAML.")] = None
+    circuits: Annotated[Path | None, _file("A sheet of circuits.")] = None
+    chargers: Annotated[Path | None, _file("A sheet of chargers.")] = None
+    base_load: Annotated[Path | None, _file("A sheet of other load and solar.")] = None
+    without_blocks: WithoutBlocks = False
+    rules: _Rules = field(default_factory=_Rules)
+    charges: _Charges = field(default_factory=_Charges)
+    pricing: PriceOptions = field(default_factory=PriceOptions)
+    tables: TableOptions = field(default_factory=TableOptions)
 
     def problem(self, path: Path | None) -> "Problem":
         """The problem in the file at `path`, or else the one that these options describe."""
         from chargeyard.formats.files import load_problem
         from chargeyard.model.errors import invalid
 
-        if path is None:
-            raise invalid("", "give a problem file")
-        return load_problem(path)
+        if path is not None and (stray := [f for f in _given(self) if f != "--save-problem"]):
+            cause = "builds a problem from sheets, and cannot change a problem file"
+            raise invalid(stray[0], cause)
+        if path is not None:
+            problem = load_problem(path)
+        else:
+            from chargeyard.formats.assemble import assemble
+
+            problem = assemble(self._order(), self.tables.reading())
+        if self.save_problem:
+            text = problem.model_dump_json(exclude_defaults=True, indent=2)
+            self.save_problem.write_text(text + "\n", encoding="utf-8")
+        return problem
+
+    def _order(self) -> "Order":
+        from chargeyard.formats.assemble import Order
+        from chargeyard.formats.site import load_site
+        from chargeyard.model import Site
+
+        site = load_site(self.site) if self.site else Site()
+        zone = self.time_zone or (site.time_zone if "time_zone" in site.model_fields_set else None)
+        self._check(zone)
+        return Order(
+            days=days_of(self.date or "", self.days, zone or ""),
+            vehicles=self.vehicles,
+            trips=self.trips,
+            sessions=self.sessions,
+            prices=self.prices or (),
+            circuits=self.circuits,
+            chargers=self.chargers,
+            base_load=self.base_load,
+            site=site,
+            limit_kw=self.limit_kw,
+            start=self.start,
+            end=self.end,
+            step_minutes=self.step_minutes,
+            without_blocks=self.without_blocks,
+            terms=self.pricing.terms(),
+            rules={name: value for name, value in asdict(self.rules).items() if value},
+            charges=self.charges.of_tariff(),
+        )
+
+    def _check(self, zone: str | None) -> None:
+        """Refuse options that are missing, or that would have no effect."""
+        from chargeyard.model.errors import Fault, InvalidInputError, invalid
+
+        if not (self.vehicles or self.trips or self.sessions):
+            raise invalid("", "give a problem file, or --vehicles and --trips, or --sessions")
+        given, fleet_rules = _given(self), set(_given(self.rules)) - {"--all-or-nothing"}
+        needed = ["--date", *([] if zone else ["--time-zone"])]
+        if self.sessions:
+            idle = {"--vehicles", "--trips", "--without-blocks", *fleet_rules}
+        else:
+            idle, needed = {"--all-or-nothing"}, ["--vehicles", "--trips", *needed]
+        kind = "--sessions" if self.sessions else "--vehicles"
+        faults = [
+            Fault(flag, "is required to plan from sheets") for flag in needed if flag not in given
+        ]
+        faults += [Fault(flag, f"does not go with {kind}") for flag in given if flag in idle]
+        if not self.prices:
+            faults += [
+                Fault(f, "needs --prices") for f in _given(self.charges) + _given(self.pricing)
+            ]
+        if faults:
+            raise InvalidInputError(faults)
+
+
+def _given(group: Any) -> list[str]:
+    """The flags of a group, and of the groups in it, that differ from their defaults."""
+    flags = []
+    for option in fields(group):
+        value = getattr(group, option.name)
+        if is_dataclass(value):
+            flags += _given(value)
+        elif value != option.default and value != []:
+            flags.append(f"--{option.name.strip('_').replace('_', '-')}")
+    return flags

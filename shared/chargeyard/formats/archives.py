@@ -1,0 +1,68 @@
+"""Zip archives, opened within limits on what they unpack to."""
+
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from chargeyard.formats.source import Source, read_capped
+from chargeyard.model.errors import invalid
+from chargeyard.model.limits import MAX_BYTES
+
+ZIP_MARK = b"PK\x03\x04"
+_MAX_MEMBERS = 10_000
+# Timetables and workbooks pack about 10 to 1, and a bomb 1,000 to 1.
+_MAX_RATIO = 100
+
+
+@contextmanager
+def open_archive(content: Path | bytes, name: str, max_bytes: int) -> Iterator[zipfile.ZipFile]:
+    """An archive that unpacks to at most `max_bytes`. Damage found later is bad input too.
+
+    The sizes checked are those that the archive declares, and `zipfile` reads no further.
+    """
+    try:
+        with zipfile.ZipFile(
+            io.BytesIO(content) if isinstance(content, bytes) else content
+        ) as zip_:
+            _check_sizes(zip_.infolist(), name, max_bytes)
+            yield zip_
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError) as error:
+        raise invalid(name, f"is not a readable zip archive: {error}") from None
+
+
+def members(archive: zipfile.ZipFile) -> list[str]:
+    """The files in an archive, without the hidden ones that macOS adds."""
+    return [
+        info.filename
+        for info in archive.infolist()
+        if not info.is_dir() and not PurePosixPath(info.filename).name.startswith(".")
+    ]
+
+
+def unzipped(source: Source) -> Source:
+    """The file inside an archive of one file, as markets deliver them; else `source` itself."""
+    if not source.data.startswith(ZIP_MARK):
+        return source
+    with open_archive(source.data, source.name, 4 * MAX_BYTES) as archive:
+        names = members(archive)
+        if {"[Content_Types].xml", "mimetype"} & set(names):
+            return source
+        if len(names) != 1:
+            raise invalid(source.name, f"holds {len(names)} files: unpack it and name one of them")
+        with archive.open(names[0]) as member:
+            return Source(source.name, read_capped(member, source.name))
+
+
+def _check_sizes(infos: list[zipfile.ZipInfo], name: str, max_bytes: int) -> None:
+    size = sum(info.file_size for info in infos)
+    if len(infos) > _MAX_MEMBERS:
+        raise invalid(name, f"holds {len(infos):,} files; the limit is {_MAX_MEMBERS:,}")
+    if any(info.flag_bits & 1 for info in infos):
+        raise invalid(name, "is protected by a password: unpack it first")
+    most = min(max_bytes, max(MAX_BYTES, _MAX_RATIO * sum(info.compress_size for info in infos)))
+    if size > most:
+        raise invalid(name, f"unpacks to {size >> 20:,} MiB; the limit is {most >> 20:,} MiB")

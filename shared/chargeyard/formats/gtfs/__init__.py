@@ -1,0 +1,1 @@
+"""The vehicle blocks of a GTFS timetable, read into trips."""

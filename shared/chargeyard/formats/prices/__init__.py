@@ -1,0 +1,1 @@
+"""Price downloads and time-of-use tables, read into a tariff."""

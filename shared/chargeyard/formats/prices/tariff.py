@@ -1,0 +1,171 @@
+"""From price files to a tariff that covers a stretch of time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from chargeyard.formats.archives import unzipped
+from chargeyard.formats.days import DAY, local
+from chargeyard.formats.files import parse_document
+from chargeyard.formats.prices.publishers import nord_pool_table
+from chargeyard.formats.prices.series import Prices, Series, choose
+from chargeyard.formats.prices.table import PriceTable, header_score
+from chargeyard.formats.reading import Reading
+from chargeyard.formats.source import Location, Source, read_source
+from chargeyard.formats.spans import Span, Window, gaps, single_valued, within
+from chargeyard.formats.tables.load import document_table, is_document, load_table, opening
+from chargeyard.formats.tables.numbers import tidy
+from chargeyard.model import Tariff
+from chargeyard.model.errors import Fault, InvalidInputError, invalid
+from chargeyard.model.parse import parse
+
+# For a file that says only "ct" or "$". The currency is a label: nothing is converted.
+_LOCAL_CURRENCIES = {
+    "Europe/London": "GBP",
+    "Europe/Oslo": "NOK",
+    "Europe/Stockholm": "SEK",
+    "Europe/Copenhagen": "DKK",
+    "Europe/Zurich": "CHF",
+    "Europe/": "EUR",
+    "America/Toronto": "CAD",
+    "America/Vancouver": "CAD",
+    "Australia/": "AUD",
+    "Pacific/Auckland": "NZD",
+    "America/": "USD",
+    "US/": "USD",
+}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Which prices of a file apply, and what the site pays on top of them."""
+
+    select: Sequence[str] = ()
+    fee_per_kwh: float = 0
+    tax_percent: float = 0
+    currency: str | None = None
+    repeat: bool = False
+
+
+@dataclass
+class PriceList:
+    """What the files say about a window, which may leave parts of it without a price."""
+
+    name: str
+    zone: ZoneInfo
+    spans: list[Span] = field(default_factory=list)
+    extent: Window | None = None
+    fields: dict[str, Any] = field(default_factory=dict)
+
+    def tariff(self, window: Window, advice: str = "") -> Tariff:
+        """The tariff for a window. A gap is an error that names its hours, and ends in `advice`."""
+        if missing := gaps(self.spans, window):
+            faults = [Fault(self.name, f"gap: no price {self._said(gap)}") for gap in missing[:20]]
+            if self.extent and (window.start < self.extent.start or self.extent.end < window.end):
+                faults.append(Fault(self.name, f"its prices run {self._said(self.extent)}"))
+            raise InvalidInputError([*faults, Fault("", advice)] if advice else faults)
+        prices = [
+            {"start": span.start, "end": span.end, "per_kwh": span.value}
+            for span in within(self.spans, window)
+        ]
+        return parse(Tariff, self.fields | {"prices": prices}, path="tariff")
+
+    def _said(self, window: Window) -> str:
+        return f"from {local(window.start, self.zone)} to {local(window.end, self.zone)}"
+
+
+def read_prices(
+    paths: Sequence[Location], window: Window, zone: ZoneInfo, terms: Terms, reading: Reading
+) -> PriceList:
+    """The prices in these files for `window`, with fee and tax added."""
+    sources = [unzipped(read_source(path)) for path in paths]
+    found = PriceList(", ".join(source.name for source in sources), zone)
+    wider = Window(window.start - DAY, window.end) if terms.repeat else window
+    spans, currencies = [], set()
+    for source in sources:
+        offered = _series(source, wider, zone, reading, found.fields)
+        label, prices = choose(source.name, offered, terms.select, wider)
+        if label or terms.select:
+            reading.note(f"  prices for {label}" if label else "  one series, so no --select")
+        spans += prices.spans
+        currencies.add(prices.currency)
+    if spans:
+        found.extent = Window(min(span.start for span in spans), max(span.end for span in spans))
+    spans = single_valued(within(spans, wider), zone)
+    if terms.repeat:
+        spans = _repeated(spans, window, zone, reading)
+    if terms.fee_per_kwh or terms.tax_percent:
+        reading.note(f"  {terms.fee_per_kwh:g} per kWh added, then {terms.tax_percent:g}% tax")
+    gross = 1 + terms.tax_percent / 100
+    found.spans = [s._replace(value=tidy((s.value + terms.fee_per_kwh) * gross)) for s in spans]
+    found.fields["currency"] = _currency(found, currencies, terms.currency, reading)
+    return found
+
+
+def _series(
+    source: Source, window: Window, zone: ZoneInfo, reading: Reading, fields: dict[str, Any]
+) -> list[Series]:
+    """The series in a file. A tariff in Chargeyard's own form also adds its terms to `fields`."""
+    if opening(source).startswith("<"):
+        from chargeyard.formats.prices.entsoe_xml import entsoe_series
+
+        reading.note(f"{source.name}: ENTSO-E XML")
+        return entsoe_series(source)
+    if not is_document(source):
+        table = load_table(source, "prices", partial(header_score, reading), reading)
+        return PriceTable(table, reading, window, zone).series()
+    document = parse_document(source, reading.encoding)
+    if isinstance(document, Mapping) and (tariff := _own_tariff(document, source.name)):
+        fields |= tariff.model_dump(exclude={"prices"})
+        spans = [
+            Span(price.start, price.end, price.per_kwh, f"{source.name}:prices[{index}]")
+            for index, price in enumerate(tariff.prices)
+        ]
+        return [Series((), (), partial(Prices, spans, tariff.currency))]
+    if isinstance(document, Mapping) and {"multiAreaEntries", "multiIndexEntries"} & set(document):
+        table = nord_pool_table(source.name, document)
+    else:
+        table = document_table(source.name, "prices", document)
+    return PriceTable(table, reading, window, zone).series()
+
+
+def _own_tariff(document: Mapping[str, Any], name: str) -> Tariff | None:
+    data = document.get("tariff", document)
+    prices = data.get("prices") if isinstance(data, Mapping) and "currency" in data else None
+    first = prices[0] if isinstance(prices, list) and prices else None
+    if not (
+        isinstance(first, Mapping) and {"per_kwh", "perKwh"} & set(first) and "days" not in first
+    ):
+        return None
+    return parse(Tariff, data, path=f"{name}:tariff")
+
+
+def _repeated(spans: list[Span], window: Window, zone: ZoneInfo, reading: Reading) -> list[Span]:
+    """Fill each gap with the prices of 24 hours before, which may be filled themselves."""
+    before = gaps(spans, window)
+    for _ in range((window.end - window.start).days + 1):
+        shifted = [span._replace(start=span.start + DAY, end=span.end + DAY) for span in spans]
+        spans = [*spans, *(part for gap in gaps(spans, window) for part in within(shifted, gap))]
+    for gap in before:
+        if not gaps(spans, gap):
+            when = f"{local(gap.start, zone)} to {local(gap.end, zone)}"
+            reading.note(f"  from {when} the prices of 24 hours before are repeated")
+    return spans
+
+
+def _currency(
+    prices: PriceList, found: set[str | None], wanted: str | None, reading: Reading
+) -> str:
+    named = sorted({currency.upper() for currency in (*found, wanted) if currency})
+    if len(named) > 1:
+        raise invalid(prices.name, f"{' and '.join(named)} are mixed; no currency is converted")
+    if named:
+        return named[0]
+    local_ones = (
+        code for area, code in _LOCAL_CURRENCIES.items() if prices.zone.key.startswith(area)
+    )
+    currency = next(local_ones, "EUR")
+    reading.note(f"  no currency is named, so money is labelled {currency}: --currency sets it")
+    return currency

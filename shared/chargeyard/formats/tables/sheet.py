@@ -1,0 +1,241 @@
+"""A table with its columns matched to fields, and its cells read as typed values."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from chargeyard.formats.reading import Reading, Record
+from chargeyard.formats.source import Source
+from chargeyard.formats.tables.columns import (
+    Column,
+    Content,
+    Field,
+    bind,
+    column_named,
+    field_called,
+    known_columns,
+)
+from chargeyard.formats.tables.grid import Row, Table
+from chargeyard.formats.tables.load import load_table
+from chargeyard.formats.tables.measure import Measure, blank
+from chargeyard.formats.tables.units import Quantity
+from chargeyard.model.base import Model
+from chargeyard.model.errors import Fault, InvalidInputError, invalid
+from chargeyard.model.parse import parse
+
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "oui", "vrai"), True),
+    **dict.fromkeys(
+        ("0", "false", "no", "n", "nein", "nei", "nee", "falsch", "non", "faux"), False
+    ),
+}
+
+
+class BadRowError(Exception):
+    """This row cannot be used, though the others may."""
+
+
+class Sheet:
+    """The rows of one kind, such as "trips", and the way that each field is read from them."""
+
+    def __init__(self, table: Table, kind: str, fields: Sequence[Field], reading: Reading) -> None:
+        self.table, self.kind, self.reading = table, kind, reading
+        self.fields = {field.name: field for field in fields}
+        self.columns = bind(table.header, fields, kind, reading, table.name)
+        self.defaults = self._settings("defaults")
+        self.units = self._settings("units")
+        self.rows = self._wanted_rows()
+        self.how: dict[str, str] = {}
+        self.tally = Counter[str]()
+        self._measures: dict[str, Measure] = {}
+        for name in self.fields:
+            # "Start Date" with no "Start Time" beside it holds the time as well.
+            if name not in self.columns and f"{name}_date" in self.columns:
+                self.columns[name] = self.columns.pop(f"{name}_date")
+
+    @classmethod
+    def load(cls, source: Source, kind: str, fields: Sequence[Field], reading: Reading) -> "Sheet":
+        """The sheet in a file."""
+        score = partial(known_columns, fields, kind, reading)
+        return cls(load_table(source, kind, score, reading), kind, fields, reading)
+
+    def has(self, name: str) -> bool:
+        """Whether a column or `--set` gives this field."""
+        return name in self.columns or name in self.defaults
+
+    def require(self, *names: str) -> None:
+        """Refuse the sheet unless it has its required fields and these, each with a known unit."""
+        needed = [f.name for f in self.fields.values() if f.required or f.name in names]
+        faults = [self._missing(name) for name in needed if not self.has(name)]
+        if faults:
+            found = ", ".join(repr(header) for header in self.table.header[:60] if header)
+            faults.append(Fault(self.table.name, f"its columns are {found}"))
+        for name, field in self.fields.items():
+            # A duration is often spare, so its unit is asked for only by a row that needs it.
+            spare = field.holds is Quantity.DURATION and name not in names
+            if isinstance(field.holds, Quantity) and name in self.columns and not spare:
+                try:
+                    self.how[name] = self.measure(name).describe()
+                except InvalidInputError as error:
+                    faults += error.faults
+        if faults:
+            raise InvalidInputError(faults)
+
+    def measure(self, name: str) -> Measure:
+        """How the numbers of a field are read."""
+        if name not in self._measures:
+            column = self.columns.get(name, Column((), name, mapped=True))
+            unit = self.units.get(name)
+            field = self.fields[name]
+            self._measures[name] = Measure(self.table, column, field, unit, self.reading)
+        return self._measures[name]
+
+    def cell(self, row: Row, name: str) -> str:
+        """The text of a field; empty where the row has none, or says N/A or the like."""
+        if not (column := self.columns.get(name)):
+            return ""
+        cells = [row.at(index) for index in column.indexes]
+        text = cells[0] if len(cells) == 1 else " ".join(cells)
+        return "" if name != "id" and blank(text) else text
+
+    def value(self, row: Row, name: str) -> Any:
+        """A field that is no time, in the model's type and unit; None where it is not given."""
+        cell, holds = self.cell(row, name), self.fields[name].holds
+        text = cell or self.defaults.get(name)
+        if not text:
+            return None
+        try:
+            if isinstance(holds, Quantity):
+                return self.measure(name).read(cell) if cell else self.measure(name).given(text)
+            if holds is Content.FLAG:
+                return _flag(text)
+        except InvalidInputError as error:
+            raise invalid(self.table.place(row), error.faults[0].message) from None
+        except ValueError as error:
+            raise self.bad(name, str(error)) from None
+        if holds is Content.LIST:
+            return [item.strip() for item in re.split(r"[;,|]", text) if item.strip()]
+        return str(text)
+
+    def values(self, row: Row, model: type[Model]) -> dict[str, Any]:
+        """The fields of `model` that the row gives, apart from its times."""
+        found, causes = {}, list[str]()
+        for name, field in self.fields.items():
+            if name in model.model_fields and field.holds is not Content.TIME:
+                try:
+                    found[name] = self.value(row, name)
+                except BadRowError as error:
+                    causes += error.args
+        if causes:
+            raise BadRowError(*causes)
+        return {name: value for name, value in found.items() if value is not None}
+
+    def bad(self, name: str, cause: str) -> BadRowError:
+        """The error for a field of a row, named as the user knows it."""
+        return BadRowError(f"{self.label(name)}: {cause}")
+
+    def label(self, name: str) -> str:
+        """A field's column, or its own name if it has none."""
+        return repr(self.columns[name].header) if name in self.columns else name
+
+    def records(
+        self, model: type[Model], read: Callable[[Row], Iterator[dict[str, Any]]]
+    ) -> list[Record]:
+        """What `read` makes of each row, checked as `model`. Bad rows are listed together."""
+        records, bad_rows = [], []
+        first_use: dict[str, Row] = {}
+        for number, row in enumerate(self.rows, start=1):
+            place = self.table.place(row)
+            try:
+                self.check_width(row)
+                found = [self._named(fields, number) for fields in read(row)]
+                for fields in found:
+                    self._check(model, fields)
+                    if (first := first_use.setdefault(fields["id"], row)) is not row:
+                        cause = f"{fields['id']!r} is already the id on line {first.line}"
+                        raise self.bad("id", f"{cause} (--map id= numbers the rows instead)")
+            except BadRowError as error:
+                bad_rows += [Fault(place, cause) for cause in error.args]
+            else:
+                records += [Record(place, fields) for fields in found]
+        self.explain()
+        self.reading.reject(bad_rows)
+        return records
+
+    def check_width(self, row: Row) -> None:
+        """Refuse a row that outruns the header, as its cells may all have shifted."""
+        if any(row.cells[len(self.table.header) :]):
+            counts = f"has {len(row.cells)} cells under {len(self.table.header)} headers"
+            raise BadRowError(f"{counts}: put quotes round a cell that holds the separator")
+
+    def explain(self, also_used: Iterable[int] = ()) -> None:
+        """Tell the user how each column was read."""
+        lines = [f"{self.table.name}: {', '.join(self.table.remarks)}"]
+        for name, column in sorted(self.columns.items(), key=lambda item: item[1].indexes):
+            how = f" ({self.how[name]})" if self.how.get(name) else ""
+            lines.append(f"  {column.header!r} -> {name}{how}")
+        lines += [f"  {name} is {value} where not given" for name, value in self.defaults.items()]
+        used = {index for column in self.columns.values() for index in column.indexes}
+        used.update(also_used)
+        if unused := [h for index, h in enumerate(self.table.header) if h and index not in used]:
+            lines.append(f"  not used: {', '.join(map(repr, unused))}")
+        lines += [f"  {what}: {count:,}" for what, count in self.tally.items()]
+        self.reading.note("\n".join(lines))
+
+    def _named(self, fields: dict[str, Any], number: int) -> dict[str, Any]:
+        """Rows without an id column are numbered. A `suffix` tells copies of one row apart."""
+        name = fields.get("id") if self.has("id") else f"{self.kind.removesuffix('s')}-{number}"
+        return fields | {"id": name and name + fields.pop("suffix", "")}
+
+    def _check(self, model: type[Model], fields: dict[str, Any]) -> None:
+        fields.pop("suffix", None)
+        try:
+            parse(model, fields)
+        except InvalidInputError as error:
+            causes = (f"{self.label(path)}: {message}" for path, message in error.faults)
+            raise BadRowError(*causes) from None
+
+    def _missing(self, name: str) -> Fault:
+        remedy = f"name it with --map {name}=COLUMN"
+        if isinstance(self.fields[name].holds, Quantity):
+            remedy += f", or give all rows one value with --set {name}=VALUE"
+        if stray := self.reading.columns.unused():
+            remedy += f" (--map {stray[0]} fits no field and column here)"
+        return Fault(self.table.name, f"no column holds {name}: {remedy}")
+
+    def _settings(self, flag: str) -> dict[str, str]:
+        settings, found = getattr(self.reading, flag), {}
+        for name, value in settings.offered(self.kind):
+            field = field_called(list(self.fields.values()), name)
+            if field and (flag == "defaults" or isinstance(field.holds, Quantity)):
+                found[field.name] = value
+                settings.use(self.kind, name, value)
+        return found
+
+    def _wanted_rows(self) -> list[Row]:
+        """The rows that pass `--where`. Several values for one column are alternatives."""
+        rows, wanted = self.table.rows, dict[int, set[str]]()
+        for name, value in self.reading.where.offered(self.kind):
+            if (index := column_named(self.table.header, name)) is not None:
+                wanted.setdefault(index, set()).add(value.casefold())
+                self.reading.where.use(self.kind, name, value)
+        for index, values in wanted.items():
+            cells = [row.at(index) for row in rows]
+            rows = [row for row, cell in zip(rows, cells, strict=True) if cell.casefold() in values]
+            if not rows:
+                seen = ", ".join(map(repr, sorted(set(cells))[:20]))
+                cause = f"no row passes --where; {self.table.header[index]!r} holds {seen}"
+                raise invalid(self.table.name, cause)
+        if wanted:
+            self.table.remarks.append(
+                f"{len(rows):,} of {len(self.table.rows):,} rows pass --where"
+            )
+        return rows
+
+
+def _flag(text: str) -> bool:
+    if text.casefold() not in _FLAGS:
+        raise ValueError(f"{text!r} is neither yes nor no")
+    return _FLAGS[text.casefold()]

@@ -1,0 +1,225 @@
+"""The moments in a sheet: the order of its dates, the zone of its clocks, and clock changes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from chargeyard.formats.days import DAY, Days, instants, local
+from chargeyard.formats.tables.columns import HEADER_ZONES, Content, Field
+from chargeyard.formats.tables.grid import Row
+from chargeyard.formats.tables.sheet import BadRowError, Sheet
+from chargeyard.formats.tables.stamps import Stamp, date_orders, parse_stamp, parse_zone
+from chargeyard.formats.tables.units import words_of
+from chargeyard.model.errors import invalid
+
+SHARED_FIELDS = (
+    Field("date", Content.TIME, "date, service date, service day, delivery date, datum, dato"),
+    Field("time_zone", Content.TEXT, "time zone, tz"),
+)
+
+_WEEK = 7 * DAY
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_RANGE = re.compile(r"\s+(?:-|to|bis)\s+|\s*\u2013\s*")
+
+
+def halves(cell: str) -> list[str]:
+    """The two ends of a cell such as `06:00 - 07:00`, or the whole of any other."""
+    parts = _RANGE.split(cell, maxsplit=1)
+    # In "2026-03-02 - 06:00" the dash parts a date from its time.
+    return parts if len(parts) == 2 and (":" in parts[0]) == (":" in parts[1]) else [cell]
+
+
+class Start(NamedTuple):
+    """When a row begins, the date and clock that say so, and what sets its id apart that day."""
+
+    moment: datetime
+    day: date
+    clock: timedelta
+    suffix: str
+
+
+class Times:
+    """Reads the time fields of a sheet. `zone` and `order` hold unless it or a flag says else."""
+
+    def __init__(self, sheet: Sheet, zone: ZoneInfo, order: str | None = None) -> None:
+        self._sheet = sheet
+        self._days_seen = Counter[date]()
+        names = [name for name in sheet.columns if sheet.fields[name].holds is Content.TIME]
+        self._order = sheet.reading.date_order or self._date_order(names, order)
+        named = {name: _header_zone(sheet.columns[name].header) for name in names}
+        # "Start (UTC)" beside a bare "End" speaks for both.
+        shared = next(filter(None, named.values()), zone)
+        self._zones = {name: sheet.reading.zone or named[name] or shared for name in names}
+        self.zone = sheet.reading.zone or shared
+        for name in names:
+            sheet.how[name] = self._describe(name)
+
+    @classmethod
+    def of_stays(cls, sheet: Sheet, days: Days, first: str, last: str) -> "Times":
+        """For rows that last from the field `first` until `last`, or else for their duration."""
+        sheet.require("duration" if sheet.has("duration") and not sheet.has(last) else last)
+        times = cls(sheet, days.zone)
+        for name in (first, last):
+            times._require_clock(name)
+        return times
+
+    def stamp(self, row: Row, name: str) -> Stamp | None:
+        """What a row says of a moment, with the date and zone that stand beside it."""
+        text = self._sheet.cell(row, name) or self._sheet.defaults.get(name)
+        return self.parse(row, name, text) if text else None
+
+    def parse(self, row: Row, name: str, text: str) -> Stamp:
+        """As `stamp`, for text taken from that field's cell."""
+        sheet = self._sheet
+        try:
+            day, clock, zone = parse_stamp(text, self._order)
+            if not day and (own := sheet.cell(row, f"{name}_date")):
+                day = parse_stamp(own, self._order).day
+            beside = sheet.cell(row, f"{name}_zone") or sheet.cell(row, "time_zone")
+            if beside and not (zone or sheet.reading.zone):
+                zone = parse_zone(beside)
+        except ValueError as error:
+            raise sheet.bad(name, str(error)) from None
+        return Stamp(day, clock, zone)
+
+    def day_of(self, row: Row) -> date | None:
+        """The date in the row's own date column, if the sheet has one."""
+        if "date" not in self._sheet.columns:
+            return None
+        stamp = self.stamp(row, "date")
+        if not (stamp and stamp.day):
+            raise self._sheet.bad("date", "holds no date")
+        return stamp.day
+
+    def zone_of(self, name: str, stamp: Stamp) -> tzinfo:
+        """The clock that a stamp was read from."""
+        return stamp.zone or self._zones.get(name, self.zone)
+
+    def instant(self, name: str, stamp: Stamp, day: date) -> datetime:
+        """The one moment that a stamp means. `day` is for a stamp that has no date."""
+        day, clock, zone = stamp.day or day, stamp.clock or timedelta(), self.zone_of(name, stamp)
+        found, choice = instants(day, clock, zone), self._sheet.reading.repeated_hour
+        if len(found) == 1 or (found and choice in ("first", "second")):
+            return found[-1 if choice == "second" else 0]
+        wall = f"{datetime.fromordinal(day.toordinal()) + clock:%Y-%m-%d %H:%M}"
+        if found:
+            cause = f"{wall} comes twice in {zone}, as the clocks go back"
+            raise self._sheet.bad(name, f"{cause}: pass --repeated-hour first or second")
+        cause = f"{wall} does not exist in {zone}, as the clocks go forward"
+        raise self._sheet.bad(name, f"{cause} (--file-time-zone names another clock)")
+
+    def after(self, row: Row, name: str, start: Start) -> datetime | None:
+        """A moment that follows `start`, so that a clock time alone may mean the next day."""
+        if not (stamp := self.stamp(row, name)):
+            return None
+        wraps = not stamp.day and (stamp.clock or timedelta()) < start.clock
+        if wraps:
+            self._sheet.tally[f"times in {self._sheet.label(name)} that fall on the next day"] += 1
+        return self.instant(name, stamp, start.day + DAY if wraps else start.day)
+
+    def end(self, row: Row, name: str, start: Start) -> datetime:
+        """When a row ends. Its duration counts where it has no end, or one in the same minute."""
+        sheet = self._sheet
+        end = self.after(row, name, start)
+        if end in (None, start.moment) and (hours := sheet.value(row, "duration")):
+            end = start.moment + timedelta(seconds=round(min(max(hours, 0), 1e5) * 3600))
+            sheet.tally[f"rows that get their end from {sheet.label('duration')}"] += 1
+        if end is None:
+            raise sheet.bad(name, "is empty")
+        odd = not timedelta() < end - start.moment <= _WEEK
+        swapped = odd and end != start.moment and _swapped(start.moment, end, self.zone)
+        if swapped or end <= start.moment:
+            verb = "is long after" if end > start.moment else "is not after"
+            cause = f"{local(end, self.zone)} {verb} the start, {local(start.moment, self.zone)}"
+            raise sheet.bad(name, cause + ("; day and month seem swapped" if swapped else ""))
+        return end
+
+    def start_on(self, name: str, stamp: Stamp, day: date, suffix: str = "") -> Start:
+        """A stamp as the start of something. `day` is for a stamp that has no date."""
+        moment = self.instant(name, stamp, day)
+        return Start(moment, stamp.day or day, stamp.clock or timedelta(), suffix)
+
+    def starts(self, row: Row, name: str, days: Days) -> Iterator[Start]:
+        """When a row begins within `days`. One with no date begins on each of them."""
+        if not (stamp := self.stamp(row, name)):
+            raise self._sheet.bad(name, "is empty")
+        clock, day = stamp.clock or timedelta(), stamp.day or self.day_of(row)
+        if day is None and f"{name}_date" in self._sheet.columns:
+            raise self._sheet.bad(f"{name}_date", "holds no date")
+        if day is None:
+            for each in days.dates:
+                yield self.start_on(name, stamp, each, f"@{each}" if days.count > 1 else "")
+            return
+        # 25:10 belongs to the service day that it is written under.
+        wall = datetime.combine(day, time(), self.zone_of(name, stamp)) + clock % DAY
+        listed = wall.astimezone(days.zone).date()
+        self._days_seen[listed] += 1
+        if listed in days:
+            yield self.start_on(name, stamp, day)
+
+    def _require_clock(self, name: str) -> None:
+        """Refuse a column of bare dates, which would all be read as midnight."""
+        with suppress(BadRowError):
+            stamps = [self.stamp(row, name) for row in self._sheet.rows[:100]]
+            if any(stamps) and all(not stamp or stamp.clock is None for stamp in stamps):
+                cause = f"the column {self._sheet.label(name)} has dates but no time of day"
+                raise invalid(self._sheet.table.name, f"{cause}: pass --map {name}=DATE+TIME")
+
+    def account_for(self, days: Days) -> None:
+        """Say how many rows fell on other days, and refuse days that the sheet does not reach."""
+        sheet, seen = self._sheet, self._days_seen
+        if seen and (max(seen) < days.first or days.dates[-1] < min(seen)):
+            cause = f"has no {sheet.kind} on {days}; its dates run from {min(seen)} to {max(seen)}"
+            raise invalid(sheet.table.name, cause)
+        if others := sum(count for day, count in seen.items() if day not in days):
+            sheet.reading.note(f"  rows that begin on other days than {days}: {others:,}")
+
+    def _date_order(self, names: list[str], custom: str | None) -> str | None:
+        sheet = self._sheet
+        cells = (sheet.cell(row, name) for row in sheet.table.rows for name in names)
+        shown = date_orders(half for cell in cells for half in halves(cell))
+        remedy = "pass --date-order dmy or --date-order mdy"
+        if "dmy" in shown and "mdy" in shown:
+            cause = f"{shown['dmy']!r} has the day first and {shown['mdy']!r} the month"
+            raise invalid(sheet.table.name, f"{cause}: {remedy}")
+        order = next((order for order in ("dmy", "mdy") if order in shown), custom)
+        if not order and "open" in shown:
+            cause = f"dates such as {shown['open']!r} may have the day or the month first"
+            raise invalid(sheet.table.name, f"{cause}: {remedy}")
+        return (order or "dmy") if shown else None
+
+    def _describe(self, name: str) -> str:
+        sheet = self._sheet
+        cell = next(filter(None, (sheet.cell(row, name) for row in sheet.rows)), "")
+        try:
+            stamp = parse_stamp(halves(cell)[0], self._order)
+        except ValueError:
+            return ""
+        parts = [_ORDERS[self._order]] if stamp.day and self._order else []
+        if stamp.clock is not None and not name.endswith("date"):
+            beside = {f"{name}_zone", "time_zone"} & set(sheet.columns) and not sheet.reading.zone
+            parts.append("with its own zone" if stamp.zone or beside else f"in {self._zones[name]}")
+        return ", ".join(parts)
+
+
+def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:
+    """Whether a stay turns ordinary once day and month change places in one of its dates."""
+
+    def readings(moment: datetime) -> Iterator[datetime]:
+        yield (wall := moment.astimezone(zone))
+        with suppress(ValueError):
+            yield wall.replace(month=wall.day, day=wall.month)
+
+    stays = (last - first for first in readings(start) for last in readings(end))
+    return any(timedelta() < stay <= _WEEK for stay in stays)
+
+
+def _header_zone(header: str) -> tzinfo | None:
+    if offset := re.search(r"(?:UTC|GMT) ?[+-]\d\d?(?::\d\d)?", header, re.IGNORECASE):
+        return parse_zone(offset[0])
+    name = next((HEADER_ZONES[word] for word in words_of(header) if word in HEADER_ZONES), None)
+    return ZoneInfo(name) if name else None

@@ -1,0 +1,138 @@
+"""Rows with no date, which repeat by weekday and month as a time-of-use tariff does."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
+from typing import NamedTuple
+
+from chargeyard.formats.days import DAY, HOUR, at_clock
+from chargeyard.formats.spans import Span, Window, gaps, untangle
+from chargeyard.formats.tables.columns import Content, Field
+from chargeyard.formats.tables.edges import Line
+from chargeyard.formats.tables.sheet import BadRowError, Sheet
+from chargeyard.formats.tables.stamps import MONTHS
+from chargeyard.model.errors import Fault
+
+WEEKLY_FIELDS = (
+    Field(
+        "days",
+        Content.TEXT,
+        "days, weekdays, weekday, day of week, days of week, day type, day, tage, wochentag",
+    ),
+    Field("months", Content.TEXT, "months, month, season, monate"),
+)
+
+_DAY_NAMES = "mon|mo tue|tu|di|die wed|we|mi|mit thu|th|do|don fri|fr|fre sat|sa|sam sun|su|so|son"
+_WEEKDAYS = {name: n for n, names in enumerate(_DAY_NAMES.split(), 1) for name in names.split("|")}
+_MONTHS = MONTHS | {str(number): number for number in range(1, 13)}
+_GROUPS = {
+    r"weekdays?|work(ing )?days?|werktage?": "mon-fri",
+    r"weekends?|wochenende": "sat-sun",
+    r"\s*(\bto\b|\bbis\b|\bthrough\b|\u2013|-)\s*": "-",
+    r"\b(and|und)\b": ",",
+}
+_EVERY = re.compile(r"|\*|all( days| week| year)?|any|daily|every ?day|alle|täglich")
+_OTHERWISE = re.compile(r"(all )?others?( times| hours)?|otherwise|else|default|sonst")
+
+
+class _Rule(NamedTuple):
+    weekdays: frozenset[int]
+    months: frozenset[int]
+    start: timedelta
+    end: timedelta | None
+    value: float | None
+    place: str
+
+    def covers(self, day: date) -> bool:
+        return day.isoweekday() in self.weekdays and day.month in self.months
+
+
+def weekly_spans(
+    sheet: Sheet, lines: Sequence[Line], window: Window, zone: tzinfo, bad_rows: list[Fault]
+) -> list[Span]:
+    """The lines laid on the days of the window. Those that cannot be read go to `bad_rows`.
+
+    "Mon-Fri 22:00-06:00" runs on into Saturday, unless the week fits together better with it as
+    the first and last hours of each weekday. Suppliers write it to mean either.
+    """
+    rules = []
+    for line in lines:
+        try:
+            rules.append(_rule(sheet, line))
+        except BadRowError as error:
+            bad_rows.append(Fault(sheet.table.place(line.row), error.args[0]))
+    rules = _with_ends(rules)
+    around = Window(window.start - 7 * DAY, window.end + 7 * DAY)
+    run_on, same_day = (list(_lay(rules, around, zone, split)) for split in (False, True))
+    split = _misfits(same_day, around) < _misfits(run_on, around)
+    if any(rule.end and rule.end > DAY and len(rule.weekdays) < 7 for rule in rules):
+        meaning = "the start and end of each day named" if split else "running into the next day"
+        sheet.reading.note(f"  hours across midnight are read as {meaning}")
+    spans = same_day if split else run_on
+    for rule in rules:
+        if not rule.weekdays and rule.value is not None:
+            spans += [Span(*gap, rule.value, rule.place) for gap in gaps(spans, around)]
+    return spans
+
+
+def _rule(sheet: Sheet, line: Line) -> _Rule:
+    days = sheet.cell(line.row, "days").lower()
+    otherwise = _OTHERWISE.fullmatch(days)
+    weekdays = frozenset() if otherwise else _members(sheet, "days", days, _WEEKDAYS)
+    months = _members(sheet, "months", sheet.cell(line.row, "months").lower(), _MONTHS)
+    start = line.start.clock or timedelta()
+    end = line.end.clock if line.end else None
+    if end is not None and end <= start:
+        end += DAY
+    return _Rule(weekdays, months, start, end, line.value, sheet.table.place(line.row))
+
+
+def _members(sheet: Sheet, field: str, text: str, names: Mapping[str, int]) -> frozenset[int]:
+    """The weekdays or months in a list of names and ranges. A range may wrap, as Nov-Mar does."""
+    count, found, spelled = max(names.values()), set(), text
+    if _EVERY.fullmatch(text):
+        return frozenset(names.values())
+    for pattern, replacement in _GROUPS.items():
+        spelled = re.sub(pattern, replacement, spelled)
+    for item in re.findall(r"[^\s,;/&+|]+", spelled):
+        ends = [names.get(word.rstrip(".")[:3], 0) for word in item.split("-", maxsplit=1)]
+        if not all(ends):
+            example = "Mon-Fri, Sat, weekend or other" if field == "days" else "Jun-Sep or 11-3"
+            raise sheet.bad(field, f"{text!r} is not understood: write such as {example}")
+        found |= {(ends[0] - 1 + n) % count + 1 for n in range((ends[-1] - ends[0]) % count + 1)}
+    return frozenset(found)
+
+
+def _with_ends(rules: list[_Rule]) -> list[_Rule]:
+    """A rule with no end lasts one step of an hourly or finer list, else until the next rule."""
+    starts: dict[object, set[timedelta]] = {}
+    for rule in rules:
+        starts.setdefault((rule.weekdays, rule.months), set()).add(rule.start)
+    ends = {}
+    for group, clocks in starts.items():
+        edges = [*sorted(clocks), min(clocks) + DAY]
+        lengths = sorted(later - start for start, later in pairwise(edges))
+        usual = lengths[len(lengths) // 2]
+        for start, later in pairwise(edges):
+            ends[group, start] = min(later, start + usual) if usual <= HOUR else later
+    return [r._replace(end=r.end or ends[(r.weekdays, r.months), r.start]) for r in rules]
+
+
+def _lay(rules: list[_Rule], window: Window, zone: tzinfo, split: bool) -> Iterator[Span]:
+    first = window.start.astimezone(zone).date() - DAY
+    for day in (first + n * DAY for n in range((window.end - window.start).days + 3)):
+        for rule in rules:
+            if not (rule.end and rule.value is not None and rule.covers(day)):
+                continue
+            parts = [(rule.start, rule.end)]
+            if split and rule.end > DAY:
+                parts = [(timedelta(), rule.end - DAY), (rule.start, DAY)]
+            for clocks in parts:
+                start, end = (at_clock(day, clock, zone) for clock in clocks)
+                if start < end:
+                    yield Span(start, end, rule.value, rule.place)
+
+
+def _misfits(spans: list[Span], window: Window) -> tuple[int, int]:
+    return len(untangle(spans)[1]), len(gaps(spans, window))
