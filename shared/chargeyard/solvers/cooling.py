@@ -24,13 +24,14 @@ def rounds(run: Run, work: float) -> Iterator[Round]:
     """Rounds that begin with this much work and grow. The last one ends with the run."""
     while not run.over():
         began = run.elapsed()
-        yield _stages(run, work)
+        yield stages(run, work)
         # One round that takes all the time left does more than two that are cut short.
         is_last = run.remaining() < 2 * _GROWTH * (run.elapsed() - began)
         work = math.inf if is_last else work * _GROWTH
 
 
-def _stages(run: Run, work: float) -> Round:
+def stages(run: Run, work: float) -> Round:
+    """One round of this much work, which is hurried if the run would end first."""
     seconds, done = run.remaining(), 0
     stage = max(1, int(min(work / _STAGES, _WORK_BETWEEN_POLLS)))
     while done < work and not run.over():

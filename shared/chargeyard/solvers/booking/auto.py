@@ -1,0 +1,32 @@
+"""The default for booking: `search`, and on a small problem `mip` after it to close the gap."""
+
+from chargeyard.model import Problem
+from chargeyard.solvers.booking.draft import draft_of
+from chargeyard.solvers.booking.lot import build_day
+from chargeyard.solvers.booking.search import search
+from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.run import Run
+
+# Beyond about 30 cars, or with less time, HiGHS seldom proves what the search has found.
+_FEW_BLOCKS, _ENOUGH_SECONDS = 1_500, 1.0
+
+
+def _solve(problem: Problem, run: Run) -> Draft:
+    day = build_day(problem)
+    run = day.before_finish(run)
+    small = day.lot.blocks * len(day.lot.pools) <= _FEW_BLOCKS and run.seconds >= _ENOUGH_SECONDS
+    best = search(day, run.share(0.3) if small else run)
+    method, why = "search", "it finds the most in the time, and proves a bound"
+    if small and not (best.proven("unserved", "profit", "cost") or run.over()):
+        from chargeyard.solvers.booking.mip import branch
+
+        branch(best, run)
+        method, why = "mip", "the problem is small enough to try for a proof, from search's plan"
+    draft = draft_of(best, run.status())
+    draft.method = method
+    draft.notes.append(f"Chose {method}: {why}.")
+    return draft
+
+
+METHOD = Method(_solve, EVERYTHING)

@@ -1,0 +1,93 @@
+"""The last goal: move blocks to where they cost least, with no car earning less.
+
+A demand charge is met by trying ceilings on the site's load, in ever smaller steps up and down.
+"""
+
+import numpy as np
+
+from chargeyard.model.goals import same
+from chargeyard.solvers.arrays import Bools
+from chargeyard.solvers.booking.anneal import anneal
+from chargeyard.solvers.booking.improve import profit_ranges
+from chargeyard.solvers.booking.incumbent import Incumbent
+from chargeyard.solvers.booking.layout import REFUSED, Aim, lay_out
+from chargeyard.solvers.booking.lot import Lot
+from chargeyard.solvers.booking.prices import find_prices
+from chargeyard.solvers.booking.settle import site_kw
+from chargeyard.solvers.cooling import stages
+from chargeyard.solvers.run import Run
+
+_WORKS_PER_CAR = (10_000, 40_000, 160_000, 640_000, 2_560_000)
+_IDLE_ROUNDS = 2
+
+
+def pay_least(best: Incumbent, run: Run) -> None:
+    """Lower the cost of the best picks."""
+    day, idle = best.day, 0
+    if day.problem.tariff is None or best.score.refused == len(day.stays):
+        return
+    for work in _WORKS_PER_CAR:
+        if run.over() or idle == _IDLE_ROUNDS or best.proven("cost"):
+            break
+        best.report(run, "lowering the cost")
+        before = best.score.cost
+        if day.timeline.site.demand_price:
+            _try_ceilings(best, work, run)
+        else:
+            _try(best, day.lot, 0.0, work, run)
+        idle = idle + 1 if same(before, best.score.cost) else 0
+
+
+def _try_ceilings(best: Incumbent, work: int, run: Run) -> None:
+    lot, site = best.day.lot, best.day.timeline.site
+    base_kw, slots = lot.slots["base_kw"], slice(len(lot.slots))
+    # Nothing is gained below this.
+    free_kw = max(site.peak_so_far_kw, base_kw.max())
+    smallest = best.day.rates_kw[0] / 2
+    step = max((_peak_kw(best) - free_kw) / 4, smallest)
+    while step >= smallest and not run.over():
+        billed = max(_peak_kw(best), free_kw)
+        for ceiling in dict.fromkeys((max(billed - step, free_kw), billed, billed + step)):
+            capped = lot.with_capacity(slots, np.minimum(lot.capacity[slots], ceiling - base_kw))
+            if _try(best, capped, (billed - ceiling) * site.demand_price, work, run.share(0.2)):
+                break
+        if abs(max(_peak_kw(best), free_kw) - billed) < step / 2:
+            step /= 2
+
+
+def _peak_kw(best: Incumbent) -> float:
+    return float((site_kw(best.day.lot, best.picks) + best.day.lot.slots["base_kw"]).max())
+
+
+def _try(best: Incumbent, lot: Lot, saved: float, work: int, run: Run) -> bool:
+    """Anneal for the least energy cost in a lot whose limits save this much in demand charges."""
+    day, site = best.day, best.day.timeline.site
+    cars = np.flatnonzero(best.picks["shape"] != REFUSED)
+    own = lot.shapes[best.picks["shape"][cars]]
+    least_profit = np.zeros(len(day.stays))
+    least_profit[cars] = own["profit"] - 1e-12
+    prices = np.append(lot.slots["cost"], (lot.slots["cost"] + lot.slots["solar"])[_sunny(lot)])
+    spread = max(prices.std(), 0.01 * abs(prices).mean(), 1e-9) * np.mean(own["kw"] * own["slots"])
+    aim = Aim(cost=1 / spread, may_refuse=False)
+
+    demand_cost = max(0.0, _peak_kw(best) - site.peak_so_far_kw) * site.demand_price
+    to_beat = -(best.score.cost - demand_cost + saved) / spread
+    found = find_prices(lot, aim, cars, to_beat, run.share(0.3), least_profit)
+    # With solar, what a block costs depends on the others, and the prices are only a guide.
+    if not _sunny(lot).any() and found.bound < np.inf:
+        if day.exact and not site.demand_price and _all_earn_their_most(best):
+            best.tighten("cost", -found.bound * spread)
+        if found.bound <= to_beat + 1e-9:
+            return False
+    layout = lay_out(lot, best.picks, least_profit)
+    return best.offer(anneal(lot, layout, aim, cars, found.by_cell, stages(run, work * len(cars))))
+
+
+def _sunny(lot: Lot) -> Bools:
+    return np.asarray(lot.slots["base_kw"] < 0)
+
+
+def _all_earn_their_most(best: Incumbent) -> bool:
+    """Whether no plan as profitable can trade one car's profit for another's."""
+    most = profit_ranges(best.day.lot, best.day.hopeful)[1].sum()
+    return bool(best.score.profit >= most - 1e-9)

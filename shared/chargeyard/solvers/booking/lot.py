@@ -1,0 +1,160 @@
+"""A booking problem as arrays.
+
+Everything scarce is a cell with a capacity: each circuit in each slot, then each pool at each
+crowded moment, and last the number of cars that may be refused.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chargeyard.model import Booking, Problem
+from chargeyard.model.errors import invalid
+from chargeyard.solvers.arrays import Bools, Floats, Ints, Table
+from chargeyard.solvers.booking.pools import Pools, crowded_moments, find_pools
+from chargeyard.solvers.booking.shapes import allowed_shapes, with_starts
+from chargeyard.solvers.booking.timeline import Timeline, build_timeline
+from chargeyard.solvers.run import Run
+
+_CAR = np.dtype(
+    [
+        ("shapes_from", "i4"),
+        ("shapes_to", "i4"),
+        ("slots_from", "i4"),
+        ("slots_to", "i4"),
+        ("moments_from", "i4"),
+        ("moments_to", "i4"),
+        ("rates", "i8"),  # a bit for each rate at which it has a shape
+    ]
+)
+# `cell` is that of its first crowded moment, or -1 if it has a space for every car.
+_POOL = np.dtype([("circuit", "i8"), ("rates", "i8"), ("cell", "i8")])
+_SLOT = np.dtype([("cost", "f8"), ("solar", "f8"), ("base_kw", "f8")])
+_MOST_PARKING_CELLS = 8_000_000
+_FINISH_SECONDS_PER_CAR = 4e-5
+
+
+class Lot(NamedTuple):
+    """What kernels read."""
+
+    cars: Table
+    shapes: Table
+    pools: Table
+    slots: Table
+    parent: Ints
+    capacity: Floats  # by cell
+
+    @property
+    def power_cells(self) -> int:
+        """How many of the cells are in kW."""
+        return len(self.parent) * len(self.slots)
+
+    @property
+    def blocks(self) -> int:
+        """How many pairs of a shape and a start there are."""
+        return int((self.shapes["last"] - self.shapes["first"] + 1).sum())
+
+    def with_capacity(self, cells: int | slice, capacity: ArrayLike) -> "Lot":
+        """A copy in which these cells have another capacity."""
+        changed = self.capacity.copy()
+        changed[cells] = capacity
+        return self._replace(capacity=changed)
+
+
+@dataclass(frozen=True)
+class Day:
+    """A problem's lot, and what maps it back to times, chargers and reservations."""
+
+    problem: Problem
+    booking: Booking
+    timeline: Timeline
+    pools: Pools
+    stays: Floats  # arrival and departure by car, in hours within the horizon
+    rates_kw: Floats
+    usable: Bools  # by car and rate: it takes the rate and some charger gives it
+    lot: Lot
+    complete: bool  # no shape was left out
+
+    @property
+    def exact(self) -> bool:
+        """Whether the best choice in the lot is the best plan."""
+        return self.complete and self.timeline.exact
+
+    @property
+    def hopeful(self) -> Ints:
+        """The cars that have a shape which some pool can give."""
+        return np.flatnonzero(
+            self.lot.cars["rates"] & np.bitwise_or.reduce(self.lot.pools["rates"])
+        )
+
+    def relaxed(self) -> Lot | None:
+        """A lot whose best choice no plan can beat on refusals or profit, if there is one."""
+        if self.exact:
+            return self.lot
+        if not (self.complete and self.timeline.site.exact):
+            return None
+        power = _power(self.timeline.highest_kw, self.pools, self.rates_kw, len(self.stays))
+        shapes = with_starts(self.lot.shapes, self.stays, self.timeline, relaxed=True)
+        return self.lot._replace(shapes=shapes).with_capacity(slice(len(power)), power)
+
+    def before_finish(self, run: Run) -> Run:
+        """The run, less the time that it takes to write and check the plan."""
+        spare = run.remaining() - _FINISH_SECONDS_PER_CAR * len(self.stays)
+        return run.share(1, max(spare, run.remaining() / 2))
+
+
+def build_day(problem: Problem) -> Day:
+    """The problem as arrays. Raises `InvalidInputError` if its chargers are too diverse."""
+    booking, horizon = problem.booking, problem.horizon
+    assert booking is not None
+    rows, at = booking.reservations, horizon.hours_at
+    stays = np.array([(at(row.arrival), at(row.departure)) for row in rows], dtype=np.float64)
+    stays = stays.reshape(-1, 2).clip(0, horizon.hours)
+    rates_kw, timeline = np.unique(booking.rates_kw), build_timeline(problem, stays)
+    pools = find_pools(problem.site, timeline, rates_kw)
+    most_kw = np.array([np.inf if row.max_charge_kw is None else row.max_charge_kw for row in rows])
+    usable = (rates_kw <= most_kw[:, None] + 1e-9) & pools.offered
+    stay_steps = ((stays[:, 1] - stays[:, 0] + 1e-11) / horizon.step_hours).astype(np.int64)
+    shapes, complete = allowed_shapes(booking, rates_kw, usable, stay_steps, timeline)
+    lot = _lot(timeline, pools, stays, rates_kw, with_starts(shapes, stays, timeline))
+    return Day(problem, booking, timeline, pools, stays, rates_kw, usable, lot, complete)
+
+
+def _lot(timeline: Timeline, pools: Pools, stays: Floats, rates_kw: Floats, shapes: Table) -> Lot:
+    spaces = np.array([len(chargers) or len(stays) for chargers in pools.chargers])
+    moments, most_cars = crowded_moments(stays, spaces.min())
+    scarce = spaces < most_cars
+    if scarce.sum() * len(moments) > _MOST_PARKING_CELLS:
+        size = f"{scarce.sum():,} kinds of charger x {len(moments):,} peaks of arrivals is above"
+        raise invalid("site.chargers", f"{size} {_MOST_PARKING_CELLS:,}: plan fewer days at once")
+    power = _power(timeline.lowest_kw, pools, rates_kw, len(stays))
+    capacity = np.concatenate([power, spaces[scarce].repeat(len(moments)), [len(stays)]])
+
+    table = np.empty(len(spaces), dtype=_POOL)
+    table["circuit"], table["rates"] = pools.circuit, pools.rates
+    table["cell"] = np.where(scarce, len(power) + (scarce.cumsum() - 1) * len(moments), -1)
+    slots = np.empty(len(timeline.base_kw), dtype=_SLOT)
+    slots["cost"], slots["solar"] = timeline.cost_per_kw, timeline.solar_per_kw
+    slots["base_kw"] = timeline.base_kw
+    return Lot(
+        _cars(timeline, stays, moments, shapes), shapes, table, slots, pools.parent, capacity
+    )
+
+
+def _cars(timeline: Timeline, stays: Floats, moments: Floats, shapes: Table) -> Table:
+    cars = np.zeros(len(stays), dtype=_CAR)
+    bounds = shapes["car"].searchsorted(np.arange(len(cars) + 1))
+    cars["shapes_from"], cars["shapes_to"] = bounds[:-1], bounds[1:]
+    cars["slots_from"] = timeline.edge_before(stays[:, 0])
+    cars["slots_to"] = timeline.edge_after(stays[:, 1])
+    cars["moments_from"], cars["moments_to"] = moments.searchsorted(stays).T
+    once = shapes["shortest"]
+    cars["rates"] = np.bincount(shapes["car"][once], 2.0 ** shapes["rate"][once], len(cars))
+    return cars
+
+
+def _power(headroom_kw: Floats, pools: Pools, rates_kw: Floats, cars: int) -> Floats:
+    """The capacity of the cells in kW. No limit is the same as one that all cars cannot reach."""
+    return np.asarray(np.minimum(headroom_kw[pools.circuits], cars * rates_kw[-1]).ravel())

@@ -1,0 +1,125 @@
+"""One binary for each block that a car could get, solved by HiGHS one goal after the other.
+
+Given time it proves the optimum. Source: Bučar's thesis, equations 2.8 to 2.12, with chargers
+counted by pool in place of one by one, and with refusals and cost as further goals.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from chargeyard.model import Fault, Problem
+from chargeyard.solvers.arrays import Ints, Table, ranges
+from chargeyard.solvers.booking.draft import draft_of
+from chargeyard.solvers.booking.incumbent import Incumbent
+from chargeyard.solvers.booking.layout import PICK, REFUSED
+from chargeyard.solvers.booking.lot import Day, Lot, build_day
+from chargeyard.solvers.booking.settle import settle
+from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.highs import Goal, Program, Term
+from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.run import Run
+
+_MOST_ENTRIES = 1_500_000
+
+
+def _objections(problem: Problem) -> Iterator[Fault]:
+    lot = build_day(problem).lot
+    shapes, moments = lot.shapes, lot.cars["moments_to"] - lot.cars["moments_from"]
+    depth = max(len(_path(lot, circuit)) for circuit in lot.pools["circuit"])
+    each = 1.0 + shapes["slots"] * depth + moments[shapes["car"]]
+    entries = each @ (shapes["last"] - shapes["first"] + 1) * len(lot.pools)
+    if entries > _MOST_ENTRIES:
+        size = f"make a program of {entries:,.0f} entries, and 'mip' takes {_MOST_ENTRIES:,}"
+        yield Fault("booking.reservations", f"{size}: use 'search'")
+
+
+def _solve(problem: Problem, run: Run) -> Draft:
+    day = build_day(problem)
+    run, best = day.before_finish(run), Incumbent(day, settle(day, enlarge=True))
+    branch(best, run)
+    return draft_of(best, run.status())
+
+
+def branch(best: Incumbent, run: Run) -> None:
+    """Improve the best picks and their bounds for as long as the run lasts."""
+    day, lot, count = best.day, best.day.lot, len(best.picks)
+    best.report(run, "branching")
+    if run.over():
+        return
+    blocks, program = _all_blocks(lot), Program()
+    shapes, takes = lot.shapes[blocks["shape"]], program.binaries(len(blocks))
+    needed = np.isin(np.arange(count), day.hopeful) & (
+        best.score.refused == count - len(day.hopeful)
+    )
+    program.add(program.rows(count, lower=needed, upper=1)[shapes["car"]], takes)
+    _limit(program, lot, blocks, takes)
+    goals = {
+        "unserved": Goal((takes, -1), constant=count, share=0.5),
+        "profit": Goal((takes, shapes["profit"]), maximise=True, share=0.75),
+    }
+    if needed.any():
+        del goals["unserved"]
+    if day.problem.tariff:
+        goals["cost"] = Goal(*_cost(program, day, blocks, takes))
+
+    start = program.start((takes, best.picks[shapes["car"]] == blocks))
+    solution = program.solve(run, *goals.values(), start=start)
+    if solution:
+        picks, taken = np.full(count, REFUSED, dtype=PICK), solution[takes] > 0.5
+        picks[shapes["car"][taken]] = blocks[taken]
+        best.offer(settle(day, picks))
+    for name, bound in zip(goals, solution.bounds, strict=True):
+        if bound is not None and day.exact:
+            best.tighten(name, bound)
+
+
+def _all_blocks(lot: Lot) -> Table:
+    shape, start = ranges(*np.array([lot.shapes["first"], lot.shapes["last"] + 1], dtype=np.int64))
+    pool, block = np.nonzero(lot.pools["rates"][:, None] >> lot.shapes["rate"][shape] & 1)
+    blocks = np.empty(len(block), dtype=PICK)
+    blocks["shape"], blocks["start"], blocks["pool"] = shape[block], start[block], pool
+    return blocks
+
+
+def _path(lot: Lot, circuit: int) -> list[int]:
+    return [circuit, *_path(lot, lot.parent[circuit])] if circuit >= 0 else []
+
+
+def _limit(program: Program, lot: Lot, blocks: Table, takes: Ints) -> None:
+    """Add a row for each cell."""
+    rows, shapes = program.rows(len(lot.capacity), upper=lot.capacity), lot.shapes[blocks["shape"]]
+    pools, cars = lot.pools[blocks["pool"]], lot.cars[shapes["car"]]
+    block, slot = ranges(blocks["start"], blocks["start"] + shapes["slots"])
+    circuit = pools["circuit"][block]
+    while len(block):
+        program.add(rows[circuit * len(lot.slots) + slot], takes[block], shapes["kw"][block])
+        below = circuit > 0
+        block, slot, circuit = block[below], slot[below], lot.parent[circuit[below]]
+    first = pools["cell"] + cars["moments_from"]
+    block, cell = ranges(
+        first, np.where(pools["cell"] < 0, first, pools["cell"] + cars["moments_to"])
+    )
+    program.add(rows[cell], takes[block])
+
+
+def _cost(program: Program, day: Day, blocks: Table, takes: Ints) -> list[Term]:
+    """Add the site's load, its peak and its use of solar power. Returns the terms of the cost."""
+    slots, site, shapes = day.lot.slots, day.timeline.site, day.lot.shapes[blocks["shape"]]
+    most_kw, surplus_kw = day.lot.capacity[: len(slots)], np.maximum(-slots["base_kw"], 0)
+    load, rise = program.variables(len(slots)), program.variables(1)
+    block, slot = ranges(blocks["start"], blocks["start"] + shapes["slots"])
+    sums = program.constrain((load, -1), lower=0, upper=0)
+    program.add(sums[slot], takes[block], shapes["kw"][block])
+    program.constrain((load, 1), (rise, -1), upper=site.peak_so_far_kw - slots["base_kw"])
+    solar = program.variables(len(slots), upper=surplus_kw)
+    program.constrain((solar, 1), (load, -1), upper=0)
+    # Solar power is used first, even where it would earn more as an export than power costs.
+    dear = np.flatnonzero((surplus_kw > 0) & (slots["solar"] > 0))
+    buys = program.binaries(len(dear))
+    program.constrain((solar[dear], 1), (buys, -surplus_kw[dear]), lower=0)
+    program.constrain((load[dear], 1), (solar[dear], -1), (buys, -most_kw[dear]), upper=0)
+    return [(load, slots["cost"]), (solar, slots["solar"]), (rise, site.demand_price)]
+
+
+METHOD = Method(_solve, EVERYTHING, _objections)
