@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from chargeyard.check import Verdict, check_plan
+    from chargeyard.client import Client, ServiceError, Tls
+    from chargeyard.formats.files import load_plan, load_problem
     from chargeyard.model import ChargeyardError, InvalidInputError, Plan, Problem
     from chargeyard.solvers.run import Progress
     from chargeyard.solvers.solve import solve
@@ -21,18 +23,28 @@ __all__ = [
     "Progress",
     "Verdict",
     "check_plan",
+    "Client",
+    "ServiceError",
+    "Tls",
+    "load_plan",
+    "load_problem",
     "solve",
 ]
 
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
     "ChargeyardError": "model",
+    "Client": "client",
     "InvalidInputError": "model",
     "Plan": "model",
     "Problem": "model",
     "Progress": "solvers.run",
+    "ServiceError": "client",
+    "Tls": "client",
     "Verdict": "check",
     "check_plan": "check",
+    "load_plan": "formats.files",
+    "load_problem": "formats.files",
     "solve": "solvers.solve",
 }
 

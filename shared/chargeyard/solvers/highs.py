@@ -138,6 +138,11 @@ class Program:
             values[np.asarray(variables, dtype=np.int64)] = value
         return values[:-1]
 
+    def loaded(self, goal: Goal, options: Options) -> Any:
+        """The linear program in a `highspy.Highs` of its own, for a caller that will change it."""
+        model = _Model(self._variables, self._rows, self._entries, relax=True)
+        return _Attempt(model, goal.costs(self.variable_count), {**_OPTIONS, **options}).load()
+
     def solve(
         self,
         run: Run,
@@ -226,7 +231,7 @@ class _Attempt:
             return Solution(np.empty(0) if holds else None, [0.0], holds, not holds, duals)
         if run.over():
             return self._so_far
-        self._load(run.remaining(), start)
+        self.load(run.remaining(), start)
         if model.integer.any():
             highs.cbMipInterrupt.subscribe(self._on_search)
             highs.cbMipImprovingSolution.subscribe(self._on_solution)
@@ -246,7 +251,7 @@ class _Attempt:
         worker.join(_GRACE_SECONDS)
         return Solution(**vars(self._so_far)) if worker.is_alive() else self._result()
 
-    def _load(self, seconds: float, start: Floats | None) -> None:
+    def load(self, seconds: float = math.inf, start: Floats | None = None) -> Any:
         model, highs = self._model, self._highs
         for name, value in {**self._settings, "time_limit": max(seconds, 1e-3)}.items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -259,6 +264,7 @@ class _Attempt:
         if start is not None and model.integer.any():
             known = np.flatnonzero(~np.isnan(start))
             highs.setSolution(len(known), known, start.clip(model.lower, model.upper)[known])
+        return highs
 
     def _on_search(self, event: Any) -> None:
         event.interrupt(self._stop)

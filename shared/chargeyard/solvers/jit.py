@@ -36,4 +36,5 @@ class _PauseClock(event.Listener):  # type: ignore[misc]
         COMPILING.stop()
 
 
-event.register("numba:compile", _PauseClock())
+# The lock is held while a kernel is compiled, and while one is loaded from the cache.
+event.register("numba:compiler_lock", _PauseClock())

@@ -44,8 +44,16 @@ def solve(
     )
     draft = chosen.solve(problem, run)
     draft.method = draft.method or method
-    plan = finish(problem, draft)
+    plan = _with_baseline(problem, finish(problem, draft))
     return plan.model_copy(update={"solve_seconds": round(clock() - started, 3)})
+
+
+def _with_baseline(problem: Problem, plan: Plan) -> Plan:
+    # Imported late, because it loads the compiler, which checking a request has no need of.
+    from chargeyard.solvers.charging.arrival import on_arrival_cost
+
+    summary = plan.summary.model_copy(update={"on_arrival_cost": on_arrival_cost(problem, plan)})
+    return plan.model_copy(update={"summary": summary})
 
 
 def check_limits(time_limit_seconds: float, seed: int) -> None:

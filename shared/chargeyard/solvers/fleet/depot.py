@@ -1,5 +1,6 @@
 """A fleet problem as tables for kernels. An assignment is an array: the vehicle of each trip."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ VEHICLE = np.dtype(
         ("final_kwh", np.float64),
         ("efficiency", np.float64),
         ("kwh_per_km", np.float64),
-        ("max_kw", np.float64),  # its own, or the strongest charger's if that is lower
+        ("max_kw", np.float64),  # within its curve and the strongest charger's power
         ("min_kw", np.float64),
         ("since", np.float64),  # available, in hours
         ("until", np.float64),
@@ -79,9 +80,13 @@ class Depot:
 
     def assignment_of(self, plan: Plan) -> Ints:
         """An earlier plan's assignment, as far as its trips and vehicles still exist."""
+        return self.assignment_by_id({row.trip_id: row.vehicle_id for row in plan.assignments})
+
+    def assignment_by_id(self, drivers: Mapping[str, str]) -> Ints:
+        """The assignment with these vehicle ids by trip id. Unknown ids are left out."""
         numbers = {vehicle.id: number for number, vehicle in enumerate(self.fleet.vehicles)}
-        driver = {row.trip_id: numbers.get(row.vehicle_id, UNSERVED) for row in plan.assignments}
-        return np.array([driver.get(t.id, UNSERVED) for t in self.fleet.trips], dtype=np.int64)
+        found = [numbers.get(drivers.get(trip.id, ""), UNSERVED) for trip in self.fleet.trips]
+        return np.array(found, dtype=np.int64)
 
 
 def build_depot(problem: Problem) -> Depot:
@@ -129,7 +134,8 @@ def _vehicles(problem: Problem, fleet: Fleet) -> Table:
 
     def row(v: Vehicle) -> tuple[float, ...]:
         levels = (v.initial_kwh, v.kwh_at(v.min_percent), v.kwh_at(v.max_percent), v.final_kwh)
-        max_kw = min(v.max_charge_kw or 0, strongest)
+        peak_kw = max((point.kw for point in v.charge_curve), default=np.inf)
+        max_kw = min(v.max_charge_kw or 0, strongest, peak_kw)
         return (
             *(level / v.efficiency for level in levels),
             v.efficiency,

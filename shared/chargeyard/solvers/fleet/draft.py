@@ -66,6 +66,12 @@ def undrivable(depot: Depot, trips: Ints) -> int:
     return sum(nearest < _BUSY for nearest in _nearest(depot, depot.nobody(), trips))
 
 
+@lean_kernel
+def could_drive(tables: Tables, hours: float, vehicle: int, trip: int) -> bool:
+    """Whether the vehicle could drive the trip if it had the site to itself for these hours."""
+    return _fitness(tables, hours, vehicle, trip) == _IDLE
+
+
 def _nearest(depot: Depot, assignment: Ints, trips: Ints) -> list[int]:
     if not len(trips):
         return []

@@ -1,0 +1,1 @@
+"""Proven bounds on a fleet's goals, from two linear relaxations that hold in continuous time."""

@@ -1,0 +1,130 @@
+"""A bound by column generation, in which a column is one vehicle's whole day.
+
+A linear program mixes the days found so far. Its prices for trips and energy give the next days,
+and with them a Lagrangian bound that holds whenever the search is stopped.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Floats, Ints
+from chargeyard.solvers.fleet.bounds.frame import Bound, Frame, Outline
+from chargeyard.solvers.fleet.bounds.master import Master
+from chargeyard.solvers.fleet.bounds.pricing import Days, cheapest_days, ladder_of
+from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.highs import Goal
+from chargeyard.solvers.run import Run
+
+# Steps of dynamic programming for one round over all kinds, and the levels that are of any use.
+_WORK_PER_ROUND = 20_000_000
+_FEWEST_LEVELS, _MOST_LEVELS = 150, 1_000
+_MOST_TRIPS = 4_000
+# The program's prices swing widely, so days are sought this far towards the best prices so far.
+_SMOOTHING = 0.65
+_CLOSE_ENOUGH = 1e-4
+
+
+class _Prices(NamedTuple):
+    reward: Floats  # by trip
+    per_kwh: Floats  # by circuit and slot
+    per_missing_kwh: float
+    rest: float  # what the Lagrangian holds besides the vehicles' days
+
+
+def column_bound(
+    outline: Outline, caps: Sequence[float], assignment: Ints, kw: Floats, run: Run
+) -> Bound | None:
+    """The least value of the goal that follows those held to `caps`; None if out of reach.
+
+    `assignment` and `kw` are a plan that meets the caps.
+    """
+    trips = outline.depot.tables.trips
+    edges = np.unique(np.concatenate([outline.grid.edges, trips["start"], trips["end"]]))
+    work = len(outline.kinds) * (4 * len(edges) + len(trips))
+    levels = min(_MOST_LEVELS, _WORK_PER_ROUND // max(1, work))
+    if not outline.grid.exact or not work or levels < _FEWEST_LEVELS or len(trips) > _MOST_TRIPS:
+        return None
+    generation = _Generation(outline, caps, edges, levels)
+    generation.begin_with(assignment, kw)
+    best, centre = -math.inf, None
+    while solved := generation.master.solve(run):
+        mixed, duals = solved
+        prices = latest = generation.prices(mixed, duals)
+        if centre is not None:
+            pairs = zip(centre, latest, strict=True)
+            prices = _Prices._make(b + _SMOOTHING * (a - b) for a, b in pairs)
+        if (bound := generation.extend(prices, latest, duals)) > best:
+            best, centre = bound, prices
+        elif not generation.added:
+            break
+        if mixed - best <= _CLOSE_ENOUGH * abs(mixed) + 1e-7:
+            break
+    return None if centre is None else Bound(best, centre.per_kwh)
+
+
+class _Generation:
+    def __init__(self, outline: Outline, caps: Sequence[float], edges: Floats, levels: int) -> None:
+        depot, grid = outline.depot, outline.grid
+        self._outline, self._frame = outline, Frame(outline, caps)
+        self._vehicles, counts = depot.tables.vehicles[outline.kinds], outline.counts
+        self._fleet = self._frame.program.rows(len(counts), lower=counts, upper=counts)
+        self._period = grid.edge_before(edges[:-1]).clip(max=grid.slots - 1)
+        self._ladders = [
+            ladder_of(depot.tables, kind, depot.by_start, edges, levels) for kind in outline.kinds
+        ]
+        self.master = Master(self._frame.program, Goal((self._frame.goal, 1)))
+        self.added = 0
+
+    def begin_with(self, assignment: Ints, kw: Floats) -> None:
+        """Add the days of a plan, which make the program feasible."""
+        outline, depot = self._outline, self._outline.depot
+        drawn = np.cumsum(np.insert(kw * depot.grid.hours, 0, 0, axis=1), axis=1)
+        kwh = np.diff([np.interp(outline.grid.edges, depot.grid.edges, row) for row in drawn])
+        short = np.maximum(needs_of(depot, assignment).vehicles["target_kwh"] - drawn[:, -1], 0)
+        for kind in range(len(outline.kinds)):
+            rows = np.flatnonzero(outline.kind_of == kind)
+            trip = np.flatnonzero(np.isin(assignment, depot.electric[rows]))
+            day = depot.electric[rows].searchsorted(assignment[trip])
+            self._add(kind, Days(day, trip, kwh[rows], short[rows]), np.arange(len(rows)))
+
+    def prices(self, optimum: float, duals: Floats) -> _Prices:
+        frame, rest = self._frame, optimum - duals[self._fleet] @ self._outline.counts
+        return _Prices(duals[frame.cover], -duals[frame.energy], -duals[frame.missing], rest)
+
+    def extend(self, prices: _Prices, latest: _Prices, duals: Floats) -> float:
+        """Find the cheapest days at `prices`, and add those that pay at `latest`. Returns the bound."""
+        bound, self.added = prices.rest, 0
+        for kind, count in enumerate(self._outline.counts.tolist()):
+            circuit, efficiency = self._vehicles[kind][["circuit", "efficiency"]]
+            least, days = cheapest_days(
+                self._ladders[kind],
+                prices.reward,
+                prices.per_kwh[circuit, self._period],
+                prices.per_missing_kwh * efficiency,
+                self._period,
+                count,
+                2 * count + 3,
+            )
+            cost = days.kwh @ latest.per_kwh[circuit]
+            cost += days.short_kwh * efficiency * latest.per_missing_kwh
+            cost -= np.bincount(days.day, latest.reward[days.trip], len(cost))
+            self._add(kind, days, np.flatnonzero(cost < duals[self._fleet[kind]] - 1e-7))
+            bound += least
+        return bound
+
+    def _add(self, kind: int, days: Days, chosen: Ints) -> None:
+        frame, vehicle, own = self._frame, self._vehicles[kind], np.arange(len(chosen))
+        driven = np.isin(days.day, chosen)
+        day, slot = np.nonzero(kwh := days.kwh[chosen])
+        entries = [
+            (own, self._fleet[kind], 1.0),
+            (own, frame.missing, days.short_kwh[chosen] * vehicle["efficiency"]),
+            (chosen.searchsorted(days.day[driven]), frame.cover[days.trip[driven]], 1.0),
+            (day, frame.energy[vehicle["circuit"], slot], kwh[day, slot]),
+        ]
+        blocks = [np.broadcast_arrays(*entry) for entry in entries]
+        self.master.add(len(chosen), *map(np.concatenate, zip(*blocks, strict=True)))
+        self.added += len(chosen)

@@ -1,0 +1,67 @@
+"""A bound from treating all electric vehicles as one large battery.
+
+It is one small linear program, and tight where vehicles drive many short trips, so that it matters
+little which battery holds the energy.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chargeyard.solvers.arrays import ranges
+from chargeyard.solvers.fleet.bounds.frame import Bound, Frame, Outline, at_most_at_once
+from chargeyard.solvers.highs import ABSENT, Goal
+from chargeyard.solvers.run import Run
+
+_MOST_ENTRIES = 2_000_000
+
+
+def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | None:
+    """The least value of the goal that follows those held to `caps`; None if not found in time."""
+    depot, grid = outline.depot, outline.grid
+    trips, vehicles = depot.tables.trips, depot.tables.vehicles[depot.electric]
+    firsts, ends = grid.edge_before(trips["start"]), grid.edge_after(trips["end"])
+    if not grid.exact or (ends - firsts).sum() + grid.headroom_kw.size > _MOST_ENTRIES:
+        return None
+    frame = Frame(outline, caps)
+    program, drivable = frame.program, np.isfinite(outline.least_kwh)
+    share = program.variables(len(trips), upper=drivable)
+    program.add(frame.cover, share)
+    at_most_at_once(program, trips["start"], trips["free"], share, len(vehicles))
+
+    circuits, circuit = np.unique(vehicles["circuit"], return_inverse=True)
+    most_kw = np.bincount(circuit, vehicles["max_kw"], len(circuits))
+    drawn = program.variables((len(circuits), grid.slots), upper=np.outer(most_kw, grid.hours))
+    program.add(frame.energy[circuits], drawn)
+    plugs = program.rows(grid.slots, upper=most_kw.sum() * grid.hours)
+    program.add(plugs, drawn)
+    trip, slot = ranges(firsts, ends)
+    away = np.minimum(trips["end"][trip], grid.edges[slot + 1])
+    away -= np.maximum(trips["start"][trip], grid.edges[slot])
+    program.add(plugs[slot], share[trip], away * vehicles["max_kw"].min(initial=most_kw.sum()))
+
+    # At each slot's end: the energy held once the trips that have left are paid for. It may not be
+    # too low, nor too high with that of the trips still under way added back.
+    initial = vehicles["initial_kwh"]
+    held = program.variables(grid.slots, lower=np.minimum(initial, vehicles["low_kwh"]).sum())
+    start = np.append(initial.sum(), np.zeros(grid.slots - 1))
+    balance = program.constrain(
+        (held, 1), (np.append(ABSENT, held[:-1]), -1), lower=start, upper=start
+    )
+    program.add(balance, drawn, -1)
+    full = program.constrain((held, 1), upper=np.maximum(initial, vehicles["high_kwh"]).sum())
+    least = np.where(drivable, outline.least_kwh, 0)
+    program.add(balance[firsts], share, least)
+    program.add(np.where(slot + 1 < ends[trip], full[slot], ABSENT), share[trip], least[trip])
+    if (varies := np.flatnonzero(outline.most_kwh > least)).size:
+        more = program.variables(len(varies))
+        program.constrain((more, 1), (share[varies], (least - outline.most_kwh)[varies]), upper=0)
+        program.add(balance[firsts[varies]], more)
+
+    wanted = np.maximum(vehicles["final_kwh"], vehicles["high_kwh"] * depot.tables.full_recharge)
+    lack = program.variables(1)
+    program.constrain((lack, 1), (held[-1:], 1), lower=wanted.sum())
+    program.add(frame.missing, lack, vehicles["efficiency"].min(initial=1))
+    solution = program.solve(run, Goal((frame.goal, 1)))
+    bound = solution.bounds[0]
+    return None if bound is None else Bound(bound, -solution.duals[0][frame.energy])

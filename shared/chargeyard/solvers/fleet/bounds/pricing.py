@@ -1,0 +1,213 @@
+"""One kind of vehicle's cheapest days, given a reward for each trip and a price for each kWh.
+
+Dynamic programming over time and battery level. Levels are whole units, with every amount rounded
+in the vehicle's favour. With whole-number limits a chain's charging has a whole-number optimum, so
+no real day is cheaper than the one found here.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Floats, Ints, Table
+from chargeyard.solvers.fleet.depot import Tables, leaving_kwh, may_take, trip_kwh
+from chargeyard.solvers.jit import kernel, lean_kernel
+
+_SLACK = 1e-7
+_LEG = np.dtype([(name, np.int64) for name in ("trip", "leave", "back", "need", "least", "most")])
+
+
+class Ladder(NamedTuple):
+    """A vehicle's day in whole units of charge. Level 0 is the lowest that it can reach."""
+
+    unit_kwh: float
+    levels: int
+    initial: tuple[int, int]  # rounded down and up
+    final: int
+    gain: Ints  # by slot: the most it can draw
+    legs: Table  # the trips that it may take, in order of leaving
+
+
+class Days(NamedTuple):
+    """Some days of one vehicle."""
+
+    day: Ints  # with `trip`: the trips of each day
+    trip: Ints
+    kwh: Floats  # by day and period
+    short_kwh: Floats  # by day: grid-side energy missing at the end
+
+
+def ladder_of(tables: Tables, vehicle: int, by_start: Ints, edges: Floats, levels: int) -> Ladder:
+    """The ladder of a vehicle with about this many levels. Every trip must lie on `edges`."""
+    v = tables.vehicles[vehicle]
+    bottom, top = min(v["low_kwh"], v["initial_kwh"]), max(v["high_kwh"], v["initial_kwh"])
+    hours = np.diff(edges.clip(v["since"], v["until"]))
+    unit = max(top - bottom, 1e-6) / levels
+    # A unit that divides the usual slot's charge leaves nothing to round there.
+    if (usual := v["max_kw"] * float(np.median(np.diff(edges)))) >= unit:
+        unit = usual / math.floor(usual / unit)
+    initial = (v["initial_kwh"] - bottom) / unit
+    count = math.ceil((top - bottom) / unit - _SLACK) + 1
+    wanted = max(v["final_kwh"], v["high_kwh"] * tables.full_recharge)
+    legs = np.zeros(len(by_start), dtype=_LEG)
+    legs = legs[: _write_legs(tables, vehicle, by_start, bottom, unit, legs)]
+    for name, time in (("leave", "start"), ("back", "end")):
+        legs[name] = edges.searchsorted(tables.trips[time][legs["trip"]])
+    return Ladder(
+        float(unit),
+        count,
+        (math.floor(initial + _SLACK), math.ceil(initial - _SLACK)),
+        math.floor((wanted - bottom) / unit + _SLACK),
+        np.ceil(np.minimum(v["max_kw"] * hours / unit, count) - _SLACK).astype(np.int64),
+        legs[legs["need"] < count],
+    )
+
+
+@lean_kernel
+def _write_legs(
+    tables: Tables, vehicle: int, by_start: Ints, bottom: float, unit: float, legs: Table
+) -> int:
+    v, count = tables.vehicles[vehicle], 0
+    for trip in by_start:
+        if may_take(tables, vehicle, trip):
+            leg, kwh = legs[count], trip_kwh(v, tables.trips[trip])
+            leg["trip"] = trip
+            leg["need"] = int(min((leaving_kwh(tables, v, kwh) - bottom) / unit, 1e9) + _SLACK)
+            leg["least"] = int(min(kwh / unit, 1e9) + _SLACK)
+            leg["most"] = leg["least"] + (kwh / unit > leg["least"] + _SLACK)
+            count += 1
+    return count
+
+
+@kernel
+def cheapest_days(
+    ladder: Ladder,
+    reward: Floats,
+    price: Floats,
+    penalty: float,
+    period: Ints,
+    count: int,
+    wanted: int,
+) -> tuple[float, Days]:
+    """The least that `count` such vehicles can cost together, and up to `wanted` cheap days.
+
+    No two vehicles share a first trip, so the best day is found for each first trip.
+    """
+    slots, legs, cost = len(price), ladder.legs, price * ladder.unit_kwh
+    window = np.empty(ladder.levels, dtype=np.int64)
+    ahead, choice = _look_ahead(ladder, reward, cost, penalty, window)
+    # Before its first trip: the cost of reaching each level, and the last slot's charge.
+    behind = np.full((slots + 1, ladder.levels), np.inf)
+    taken = np.zeros((slots, ladder.levels), dtype=np.int32)
+    behind[0, ladder.initial[0]] = behind[0, ladder.initial[1]] = 0
+    for k in range(slots):
+        _charge(
+            behind[k, ::-1], cost[k], ladder.gain[k], behind[k + 1, ::-1], taken[k, ::-1], window
+        )
+
+    # One entry for each leg as the first, and a last for staying at home.
+    values = np.full(len(legs) + 1, np.inf)
+    leaving, returning = np.zeros((2, len(legs) + 1), dtype=np.int64)
+    for level in range(ladder.levels):
+        if behind[slots, level] + ahead[slots, level] < values[-1]:
+            values[-1], leaving[-1] = behind[slots, level] + ahead[slots, level], level
+    for index, leg in enumerate(legs):
+        before, after = behind[leg["leave"]], ahead[leg["back"]]
+        for used in range(leg["least"], leg["most"] + 1):
+            for level in range(max(used, leg["need"]), ladder.levels):
+                value = before[level] + after[level - used] - reward[leg["trip"]]
+                if value < values[index]:
+                    values[index], leaving[index], returning[index] = value, level, level - used
+
+    order = np.argsort(values)
+    least = (count - min(count, len(order))) * values[-1]
+    for index in order[:count]:
+        least += min(values[index], values[-1])
+    order = order[: min(wanted, np.isfinite(values).sum())]
+    return least, _trace(ladder, period, choice, taken, order, leaving, returning)
+
+
+@kernel
+def _look_ahead(
+    ladder: Ladder, reward: Floats, cost: Floats, penalty: float, window: Ints
+) -> tuple[Floats, Table]:
+    """By edge and level: the least cost from there on, and the units to draw or the leg to take."""
+    ahead = np.empty((len(cost) + 1, ladder.levels))
+    choice = np.empty((len(cost), ladder.levels), dtype=np.int32)
+    for level in range(ladder.levels):
+        ahead[-1, level] = max(0, ladder.final - level) * ladder.unit_kwh * penalty
+    index = len(ladder.legs) - 1
+    for k in range(len(cost) - 1, -1, -1):
+        _charge(ahead[k + 1], cost[k], ladder.gain[k], ahead[k], choice[k], window)
+        while index >= 0 and ladder.legs[index]["leave"] == k:
+            leg = ladder.legs[index]
+            for used in range(leg["least"], leg["most"] + 1):
+                low, code = max(used, leg["need"]), -1 - 2 * index - (used - leg["least"])
+                here, chosen, after = (
+                    ahead[k, low:],
+                    choice[k, low:],
+                    ahead[leg["back"], low - used :],
+                )
+                earned = reward[leg["trip"]]
+                for level in range(len(here)):
+                    better = after[level] - earned < here[level]
+                    chosen[level] = code if better else chosen[level]
+                    here[level] = min(here[level], after[level] - earned)
+            index -= 1
+    return ahead, choice
+
+
+@lean_kernel
+def _charge(
+    after: Floats, cost: float, most: int, best: Floats, drawn: Table, window: Ints
+) -> None:
+    """For each level, the least of `cost * x + after[level + x]` for x up to `most`."""
+    head = tail = 0
+    for level in range(len(after) - 1, -1, -1):
+        while tail > head and after[level] <= after[window[tail - 1]] + cost * (
+            window[tail - 1] - level
+        ):
+            tail -= 1
+        window[tail] = level
+        tail += 1
+        head += window[head] > level + most
+        drawn[level] = window[head] - level
+        best[level] = after[window[head]] + cost * drawn[level]
+
+
+@kernel
+def _trace(
+    ladder: Ladder,
+    period: Ints,
+    choice: Table,
+    taken: Table,
+    firsts: Ints,
+    leaving: Ints,
+    returning: Ints,
+) -> Days:
+    slots, legs = len(period), ladder.legs
+    kwh, short = np.zeros((len(firsts), period[-1] + 1)), np.zeros(len(firsts))
+    days, trips = [0][:0], [0][:0]
+    for day, first in enumerate(firsts):
+        k, level = (slots if first == len(legs) else legs[first]["leave"]), leaving[first]
+        for earlier in range(k - 1, -1, -1):
+            kwh[day, period[earlier]] += taken[earlier, level] * ladder.unit_kwh
+            level -= taken[earlier, level]
+        level = leaving[first]
+        if first < len(legs):
+            k, level = legs[first]["back"], returning[first]
+            days.append(day)
+            trips.append(legs[first]["trip"])
+        while k < slots:
+            step = choice[k, level]
+            if step >= 0:
+                kwh[day, period[k]] += step * ladder.unit_kwh
+                k, level = k + 1, level + step
+            else:
+                leg = legs[(-1 - step) // 2]
+                k, level = leg["back"], level - leg["least"] - (-1 - step) % 2
+                days.append(day)
+                trips.append(leg["trip"])
+        short[day] = max(0, ladder.final - level) * ladder.unit_kwh
+    return Days(np.array(days), np.array(trips), kwh, short)

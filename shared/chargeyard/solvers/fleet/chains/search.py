@@ -1,0 +1,141 @@
+"""Rounds of annealing towards one goal, starting from the best plan so far."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Floats, Ints
+from chargeyard.solvers.cooling import Round, rounds
+from chargeyard.solvers.fleet.chains.anneal import Aim, anneal
+from chargeyard.solvers.fleet.chains.judge import Candidate, Judge
+from chargeyard.solvers.fleet.chains.pools import Pools
+from chargeyard.solvers.fleet.chains.state import State, new_scratch, new_state, refreshed
+from chargeyard.solvers.fleet.chains.witness import new_witness
+from chargeyard.solvers.fleet.depot import UNSERVED, Depot
+from chargeyard.solvers.fleet.figures import (
+    CHANGES,
+    COST,
+    FIGURES,
+    LOST_KM,
+    MISSING_KWH,
+    SHORT_KWH,
+    UNSERVED_TRIPS,
+)
+from chargeyard.solvers.run import Run
+
+# First and last temperature of a round, in units of what an average trip adds to the goal.
+_HEAT = {
+    UNSERVED_TRIPS: (0.25, 0.08),
+    MISSING_KWH: (0.1, 0.002),
+    LOST_KM: (0.06, 0.004),
+    COST: (0.05, 0.001),
+    CHANGES: (0.2, 0.05),
+}
+# In the same units: what moving a trip from its earlier vehicle must gain, in a gentle round.
+_PRICE_OF_A_CHANGE = 0.04
+_GENTLE_ROUNDS = 2
+_FIRST_MOVES_PER_TRIP = 300
+_WORK_PER_MOVE = 25
+# A flow takes about as long as this many moves for each vehicle and slot; they get four times that.
+_MOVES_PER_CELL = 5
+
+
+class Search:
+    """Holds the best candidate, and improves it."""
+
+    def __init__(
+        self, depot: Depot, pools: Pools, judge: Judge, start: Candidate, earlier: Ints, run: Run
+    ) -> None:
+        self.best, self.judge = start, judge
+        self._depot, self._pools, self._earlier, self._run = depot, pools, earlier, run
+        self._random = np.random.default_rng(run.seed).integers(2**63, size=1, dtype=np.uint64)
+        self._cells = len(depot.electric) * depot.grid.slots
+        self._units, self._trusted = _units(depot), False
+
+    def count_prices(self) -> None:
+        """From now on, find each candidate's least cost and learn from it."""
+        self.judge.with_prices = True
+        if found := self.judge.charge(self.best.assignment, self._run):
+            self.best = self.best if self.best.beats(found) else found
+            self.judge.cuts.aim_at_peak(found.flow)
+
+    def rounds(self, goal: int, run: Run, done: Callable[[], bool], strict: bool) -> Iterator[bool]:
+        """Ever longer rounds, until `done` or the end of the run. Yields whether each gained.
+
+        In a `strict` round every move must also pass the march, which is far slower.
+        """
+        first = _FIRST_MOVES_PER_TRIP * _WORK_PER_MOVE * max(10, len(self._earlier))
+        for count, stages in enumerate(rounds(run, first * (10 if strict else 1))):
+            if done():
+                return
+            before = self.best
+            gentle = (self._earlier != UNSERVED).any() and (count < _GENTLE_ROUNDS or goal >= COST)
+            self._round(goal, stages, done, strict, gentle)
+            yield self.best.figures[: goal + 1] != before.figures[: goal + 1]
+
+    def _round(
+        self, goal: int, stages: Round, done: Callable[[], bool], strict: bool, gentle: bool
+    ) -> None:
+        depot, cut_pool = self._depot, self.judge.cuts
+        aim, state = self._aim(goal, gentle), self._state(self.best.assignment)
+        witness = new_witness(depot) if strict else None
+        hot, cold = _HEAT[goal]
+        if gentle and goal < CHANGES:
+            hot, cold = _PRICE_OF_A_CHANGE / 6, _PRICE_OF_A_CHANGE / 20
+        work_per_move = _WORK_PER_MOVE + (self._cells // 10 if strict else 0)
+        patience = _WORK_PER_MOVE * _MOVES_PER_CELL * self._cells
+        patience *= 5 if goal >= COST and depot.grid.demand_price else 1
+        cuts, beaten, waited = None, False, 0
+        for cooled, work in stages:
+            if cuts is None:
+                cuts = cut_pool.tables(goal >= COST)
+                scratch = new_scratch(depot, cuts, self._random)
+                state = refreshed(depot.tables, cuts, state, scratch)
+                best = refreshed(depot.tables, cuts, self._state(self.best.assignment), scratch)
+                aim.best_figures[:] = best.figures
+                if strict:
+                    aim.best_figures[MISSING_KWH] = self.best.figures[MISSING_KWH]
+                aim.caps[:goal] = aim.best_figures[:goal]
+            heat, moves = hot * (cold / hot) ** cooled, max(1, work // work_per_move)
+            beaten |= anneal(depot.tables, cuts, state, scratch, aim, witness, moves, heat)
+            waited += work
+            # While the cuts keep missing something, the flow is asked far sooner.
+            if beaten and (waited >= patience / (1 if self._trusted else 20) or cooled == 1):
+                self._consider(aim.best.copy())
+                cuts, beaten, waited = None, False, 0
+                if done():
+                    return
+        if beaten:
+            self._consider(aim.best.copy())
+
+    def _consider(self, assignment: Ints) -> None:
+        found = self.judge.charge(assignment, self._run)
+        if found and found.beats(self.best):
+            self.best = found
+            if self.judge.with_prices:
+                self.judge.cuts.aim_at_peak(found.flow)
+        self._trusted = self.best is found or self.judge.with_prices or self.judge.misled
+
+    def _state(self, assignment: Ints) -> State:
+        rows = self.judge.cuts.row_of_vehicle
+        return new_state(self._depot, self._pools, rows, assignment, self._earlier)
+
+    def _aim(self, goal: int, gentle: bool) -> Aim:
+        weights, caps = np.zeros(FIGURES), np.full(FIGURES, np.inf)
+        weights[CHANGES] = _PRICE_OF_A_CHANGE / (1 if gentle else 10)
+        weights[:goal], weights[goal] = 2, 1
+        weights[SHORT_KWH], caps[SHORT_KWH] = 2, 0
+        if goal > LOST_KM:
+            weights[LOST_KM] = 50
+        weights /= self._units
+        return Aim(goal, weights, weights / 20, caps, np.zeros(FIGURES), self._depot.nobody())
+
+
+def _units(depot: Depot) -> Floats:
+    """What an average trip adds to each figure."""
+    trips, vehicles = depot.tables.trips, depot.tables.vehicles[depot.electric]
+    per_km = vehicles["kwh_per_km"].sum() / max(1, len(vehicles))
+    energy = np.where(trips["battery_kwh"] < 0, trips["km"] * per_km, trips["battery_kwh"])
+    kwh, km = (float(row.sum() / max(1, len(row))) or 1.0 for row in (energy, trips["km"]))
+    price = np.abs(depot.grid.price).mean() + depot.grid.demand_price / depot.grid.edges[-1]
+    return np.array([1, kwh, km, kwh * (price or 1), 1, kwh])
