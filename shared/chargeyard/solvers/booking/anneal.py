@@ -8,6 +8,16 @@ Cars also pay most of each cell's Lagrangian price. That keeps them to the few b
 layout is likely to use, and makes it cheap to leave a cell a little short of full for a while.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Floats, Ints, Table
+from chargeyard.solvers.booking.layout import REFUSED, SLACK, Aim, Layout, choose, cost_in, shift
+from chargeyard.solvers.booking.lot import Lot
+from chargeyard.solvers.cooling import Round, draw
+from chargeyard.solvers.jit import lean_kernel
+
 # Each pair is the value when hot and when cold.
 _TEMPERATURE, _SINK = (0.02, 0.005), (2e-3, 2e-4)
 _RISE, _LEAST_WEIGHT, _SURCHARGE, _PRICE_PAID = 0.01, 0.01, 0.15, 0.87

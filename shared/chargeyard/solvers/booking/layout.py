@@ -70,7 +70,7 @@ def _load_all(lot: Lot, layout: Layout) -> None:
 
 @lean_kernel
 def shift(lot: Lot, layout: Layout, car: int, sign: float) -> int:
-    """Add the car's pick to the load, or with -1 lift it. Returns the change in overloaded cells."""
+    """Add the car's pick to the load, or with -1 lift it. Returns the rise in overloaded cells."""
     pick, cells = layout.picks[car], len(layout.load)
     if pick["shape"] == REFUSED:
         return _add(layout.load, lot.capacity, cells - 1, cells, sign)
