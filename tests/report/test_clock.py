@@ -38,6 +38,7 @@ def test_ticks_fall_on_local_hours_in_any_zone():
 def test_times_name_the_day_only_when_there_are_several():
     assert clock("2027-03-09T05:00+01:00", 24).span(18, 20) == "Tue 23:00 to Wed 01:00"
     assert clock("2027-03-09T05:00+01:00", 12).period() == "Tue 9 Mar 2027, 05:00 to 17:00"
+    assert clock("2027-03-09T00:00+01:00", 24).period().endswith("to Wed 10 Mar 2027, 00:00")
 
 
 @pytest.mark.parametrize("hours", [1, 24, 49, 168, 300, 5000])

@@ -50,11 +50,9 @@ class Clock:
 
     def period(self) -> str:
         """The whole span, such as "Tue 9 Mar 2027, 07:00 to 19:00"."""
-        first, last = (
-            f"{moment:%a} {moment.day} {moment:%b %Y}, {moment:{self._format}}"
-            for moment in (self.minute(0), self.minute(self.hours))
-        )
-        return f"{first} to {last if self._several_days else self.time(self.hours)}"
+        start, end = self.minute(0), self.minute(self.hours)
+        first, last = (f"{at:%a} {at.day} {at:%b %Y}, {at:{self._format}}" for at in (start, end))
+        return f"{first} to {self.time(self.hours) if start.date() == end.date() else last}"
 
     def ticks(self) -> list[tuple[float, str]]:
         """Round local times for an axis, each with its label. Midnight is labelled with its day."""

@@ -12,7 +12,7 @@ from chargeyard.report.drawing import Chart, Mark, Scale, Shape, stairs
 from chargeyard.report.view import Table, View, hours_at_limit
 from chargeyard.report.wording import duration, number, power
 
-_MOST_CIRCUIT_CHARTS = 6
+_MOST_CIRCUIT_CHARTS = 4
 _MOST_READINGS = 96
 # A limit many times the load would flatten the chart, and tell nothing.
 _HIGHEST_LIMIT_SHOWN = 4
@@ -28,8 +28,7 @@ def site_charts(view: View) -> list[Chart]:
 
 def circuit_charts(view: View) -> list[Chart]:
     """The circuits below the root that come nearest to their limits."""
-    fullest = sorted(view.loads[1:], key=lambda load: (-hours_at_limit(load), -_use(load)))
-    used = [load for load in fullest if load.charging_kw.any()][:_MOST_CIRCUIT_CHARTS]
+    used = [load for load in _fullest_first(view) if load.charging_kw.any()][:_MOST_CIRCUIT_CHARTS]
     return [_load_chart(view, load, load.circuit_id, parts=3) for load in used]
 
 
@@ -43,10 +42,13 @@ def circuits(view: View) -> Table:
             _limit_range(load),
             duration(hours) if (hours := hours_at_limit(load)) else "never",
         )
-        for load in (view.loads if len(view.loads) > 1 else ())
+        for load in ([view.loads[0], *_fullest_first(view)] if view.loads[1:] else ())
     ]
     return Table(
-        "Circuits", ("Circuit", "Charged", "Peak", "Limit", "At limit"), rows, (1, 2, 3, 4)
+        "Circuits, the fullest first",
+        ("Circuit", "Charged", "Peak", "Limit", "At limit"),
+        rows,
+        (1, 2, 3, 4),
     )
 
 
@@ -117,6 +119,10 @@ def _price_chart(view: View) -> Iterator[Chart]:
         for start, end, price in (spans if len(spans) <= 8 * _MOST_READINGS else ())
     ]
     yield Chart("Price", unit, scale, shapes, readings)
+
+
+def _fullest_first(view: View) -> list[Load]:
+    return sorted(view.loads[1:], key=lambda load: (-hours_at_limit(load), -_use(load)))
 
 
 def _use(load: Load) -> float:
