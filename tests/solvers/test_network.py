@@ -29,3 +29,12 @@ def test_cheapest_flow_equals_the_linear_programme(seed):
         reduced = cost + flow.potential[tail] - flow.potential[head]
         assert (reduced[flow.on_arc < capacity - 1e-9] > -1e-7).all()
         assert (reduced[flow.on_arc > 1e-9] < 1e-7).all()
+
+
+def test_a_second_solve_takes_in_the_arcs_added_since_the_first():
+    network = Network()
+    network.nodes(3, [2, 0, -2])
+    network.arcs([0, 0], [2, 1], 5, [3, 1])
+    assert network.solve().on_arc.tolist() == [2, 0]
+    network.arcs(1, 2, 1, 1)
+    assert network.solve().on_arc.tolist() == [1, 1, 1]

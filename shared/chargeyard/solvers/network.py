@@ -19,6 +19,7 @@ _NODE = np.dtype(
     [(name, np.int32) for name in ("parent", "arc", "depth", "child", "next", "previous")]
 )
 _AT_ZERO, _IN_TREE, _AT_CAPACITY = 1, 0, -1
+_DEAR = 2**60
 _WORK_BETWEEN_POLLS = 5_000_000
 
 
@@ -29,6 +30,14 @@ class Flow(NamedTuple):
     potential: Floats
 
 
+class _Basis(NamedTuple):
+    scale: float
+    flow: Floats
+    state: Table
+    tree: Table
+    potential: Ints
+
+
 class Network:
     """A network that is built up in blocks of nodes and arcs, and then solved."""
 
@@ -36,6 +45,7 @@ class Network:
         self._supplies: list[Floats] = []
         self._blocks: list[tuple[np.ndarray, ...]] = []
         self._nodes = self._arcs = 0
+        self._basis: _Basis | None = None
 
     def nodes(self, count: int, supply: ArrayLike = 0.0) -> Ints:
         """Add nodes and return their numbers. A negative supply is a demand; all must sum to 0."""
@@ -56,38 +66,46 @@ class Network:
         return slice(self._arcs - len(block[0]), self._arcs)
 
     def solve(self, stop: Callable[[], bool] = lambda: False) -> Flow | None:
-        """The cheapest flow that meets all supplies; None if there is none or `stop` said so."""
-        count, arcs, supply = self._nodes, self._arcs, np.concatenate(self._supplies)
+        """The cheapest flow that meets all supplies; None if there is none or `stop` said so.
+
+        After more arcs are added, the next solve goes on from where this one ended.
+        """
+        count, supply = self._nodes, np.concatenate(self._supplies)
         tails, heads, capacities, costs = (
             np.concatenate(c) for c in zip(*self._blocks, strict=True)
         )
         highest = float(np.abs(costs).max(initial=0)) or 1.0
         scale = 2.0 ** math.floor(math.log2(2.0**59 / (highest * (count + 1))))
         # The first tree joins each node to an added root, at a cost above that of any path.
-        own, sends, dear = np.arange(count), supply >= 0, 2**60
-        tail = np.concatenate([tails, np.where(sends, own, count)]).astype(np.int32)
-        head = np.concatenate([heads, np.where(sends, count, own)]).astype(np.int32)
-        capacity = np.concatenate([capacities, np.full(count, np.inf)])
-        cost = np.concatenate([np.rint(costs * scale).astype(np.int64), np.where(sends, 0, dear)])
-        flow = np.concatenate([np.zeros(arcs), np.abs(supply)])
-        state = np.concatenate([np.where(capacities > 0, _AT_ZERO, _IN_TREE), [_IN_TREE] * count])
+        own, sends = np.arange(count), supply >= 0
+        tail = np.concatenate([np.where(sends, own, count), tails]).astype(np.int32)
+        head = np.concatenate([np.where(sends, count, own), heads]).astype(np.int32)
+        capacity = np.concatenate([np.full(count, np.inf), capacities])
+        cost = np.concatenate([np.where(sends, 0, _DEAR), np.rint(costs * scale).astype(np.int64)])
+        flow = np.concatenate([np.abs(supply), np.zeros(self._arcs)])
+        state = np.concatenate(
+            [np.full(count, _IN_TREE), np.where(capacities > 0, _AT_ZERO, _IN_TREE)]
+        )
         state = state.astype(np.int8)
-        potential = np.append(np.where(sends, 0, dear), 0)
-        tree = _star(count, arcs)
-        cursor = 0
+        tree, potential = _star(count), np.append(np.where(sends, 0, _DEAR), 0)
+        if (last := self._basis) and last.scale == scale and len(last.tree) == len(tree):
+            flow[: len(last.flow)], state[: len(last.state)] = last.flow, last.state
+            tree, potential = last.tree, last.potential
+        self._basis = _Basis(scale, flow, state, tree, potential)
+        cursor = count
         while cursor >= 0:
             if stop():
                 return None
-            cursor = _pivot(tail, head, capacity, cost, flow, state, tree, potential, arcs, cursor)
-        if flow[arcs:].sum() > 1e-7 * (1 + np.abs(supply).max(initial=0)):
+            cursor = _pivot(tail, head, capacity, cost, flow, state, tree, potential, cursor)
+        if flow[:count].sum() > 1e-7 * (1 + np.abs(supply).max(initial=0)):
             return None
-        return Flow(flow[:arcs], (potential[:-1] - potential[0]) / scale)
+        return Flow(flow[count:], (potential[:-1] - potential[0]) / scale)
 
 
-def _star(count: int, arcs: int) -> Table:
+def _star(count: int) -> Table:
     tree = np.zeros(count + 1, dtype=_NODE)
     own = np.arange(count + 1)
-    tree["parent"], tree["arc"], tree["depth"], tree["child"] = count, arcs + own, 1, -1
+    tree["parent"], tree["arc"], tree["depth"], tree["child"] = count, own, 1, -1
     tree["next"], tree["previous"] = np.where(own + 1 < count, own + 1, -1), own - 1
     tree[count] = (-1, -1, 0, 0, -1, -1)
     return tree
@@ -103,21 +121,22 @@ def _pivot(
     state: Table,
     tree: Table,
     potential: Ints,
-    arcs: int,
     cursor: int,
 ) -> int:
     """Pivot for a while. Returns the arc at which to go on searching, or -1 at the optimum."""
+    first = len(tree) - 1  # the arcs before it are the first tree's, and never enter again
+    arcs = len(tail) - first
     block, work = max(16, int(math.sqrt(arcs))), 0
     while work < _WORK_BETWEEN_POLLS:
         entering, steepest, seen = -1, 0, 0
         while entering < 0 and seen < arcs:
-            end = min(cursor + block, arcs)
+            end = min(cursor + block, len(tail))
             for arc in range(cursor, end):
                 slope = state[arc] * (cost[arc] + potential[tail[arc]] - potential[head[arc]])
                 if slope < steepest:
                     entering, steepest = arc, slope
             seen += end - cursor
-            cursor = end % arcs
+            cursor = end if end < len(tail) else first
         if entering < 0:
             return -1
         leaving, inner, outer = _push(tail, head, capacity, flow, state, tree, entering)

@@ -23,6 +23,7 @@ from chargeyard.solvers.fleet.depot import (
     trip_kwh,
 )
 from chargeyard.solvers.fleet.draft import fleet_draft
+from chargeyard.solvers.fleet.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.yard import (
     FULL_WITHIN_KWH,
     Yard,
@@ -142,7 +143,8 @@ def _stop_at_final_level(yard: Yard) -> None:
 
 def _solve(problem: Problem, run: Run) -> Draft:
     run.report("charging on arrival")
-    return on_arrival(build_depot(problem), run)
+    depot = build_depot(problem)
+    return on_arrival(depot, leaving_time_to_finish(depot, run))
 
 
 METHOD = Method(_solve, honours=EVERYTHING)
