@@ -47,7 +47,9 @@ def _parking_case(task):
         wish = s.energy_kwh, s.full_value / s.energy_kwh
         vehicles[n] = (*plug, s.max_charge_kw, s.min_charge_kw, *wish, n, n + 1, 0, 0)
         stays[n] = (n, grid.edge_after(arrival), grid.edge_before(departure), 0, s.energy_kwh, 0)
-    return Case(task, grid, Needs(vehicles, stays, np.empty((0, 2))))
+    return Case(
+        task, grid, Needs(vehicles, stays, np.empty((0, 2)), False, task.parking.all_or_nothing)
+    )
 
 
 def plan_of(case, kw, charger):
@@ -156,4 +158,4 @@ def _parking(rng, used, size, moment, site, hours):
         kwh = round(rng.uniform(0.5, 2.5) * hours, 1)
         fields = {"value": kwh * rng.choice([0.5, 1]), "charger_id": pin, **_plug(rng, used)}
         sessions.append(session(f"s{n}", moment(0, 0.4), moment(0.6, 1), kwh, **fields))
-    return {"parking": {"sessions": sessions}}
+    return {"parking": {"sessions": sessions, "all_or_nothing": "whole" in used}}

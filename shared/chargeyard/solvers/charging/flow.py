@@ -4,8 +4,8 @@ Energy flows from the grid to (circuit, slot) nodes, down the circuit tree, into
 through the vehicle's later stays as what it has drawn so far. One minimum-cost flow is optimal on
 the grid's slots. A demand charge adds a search over the peak, in which the cost is convex.
 
-Where surplus solar is dearer than the grid, the flow buys first and a real site cannot: the schedule
-is still valid, but only `Relaxed.least_cost` is then a bound.
+Where surplus solar is dearer than the grid, the flow buys first and a real site cannot: the
+schedule is still valid, but only `Relaxed.least_cost` is then a bound.
 """
 
 from collections.abc import Callable
@@ -14,13 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, ranges
+from chargeyard.solvers.arrays import Floats, Ints, ranges
 from chargeyard.solvers.charging.needs import Charging, Needs
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.network import Network
 
 _TINY_KWH = 1e-6
 _MOST_PEAK_ROUNDS = 40
+
+
+class Plugs(NamedTuple):
+    """By vehicle and slot: where it is plugged in, and the range of its power there."""
+
+    circuit: Ints
+    low_kw: Floats
+    high_kw: Floats
 
 
 @dataclass(frozen=True)
@@ -52,16 +60,26 @@ def cheapest_charging(
 
 
 def relaxed_charging(
-    grid: Grid, needs: Needs, stop: Callable[[], bool] = lambda: False, peak_search: bool = True
+    grid: Grid,
+    needs: Needs,
+    stop: Callable[[], bool] = lambda: False,
+    peak_search: bool = True,
+    *,
+    plugs: Plugs | None = None,
+    anytime: bool = False,
 ) -> Relaxed | None:
-    """Least shortfall on the floors, then as `cheapest_charging`. None only if stopped.
+    """Least shortfall on the floors, then as `cheapest_charging`. None if stopped.
 
-    Without `peak_search` a demand charge is paid but not lowered, which saves some ten flows.
+    Without `peak_search` a demand charge is paid but not lowered, which saves some ten flows. With
+    `anytime`, a search that is stopped gives its best peak so far and no bound on cost. `plugs`
+    replace the vehicles' own; if their lows do not fit, the answer is None too.
     """
-    model = _Model(grid, needs)
+    model = _Model(grid, needs, plugs)
     trial = model.solve(np.inf, stop)
     if trial and grid.demand_price and peak_search:
-        trial = _best_peak(model, trial, stop)
+        trial, found = _best_peak(model, trial, stop)
+        if not found:
+            trial = trial._replace(money=-np.inf) if anytime else None
     return model.answer(trial) if trial else None
 
 
@@ -89,11 +107,18 @@ class _Trial(NamedTuple):
 
 
 class _Model:
-    def __init__(self, grid: Grid, needs: Needs) -> None:
+    def __init__(self, grid: Grid, needs: Needs, plugs: Plugs | None) -> None:
         self.grid, self.needs = grid, needs
         stays, vehicles = needs.stays, needs.vehicles
         self.cell_stay, self.cell_slot = ranges(stays["first_slot"], stays["end_slot"])
         self.cell_vehicle = stays["vehicle"][self.cell_stay]
+        self.cell_circuit = vehicles["circuit"][self.cell_vehicle]
+        low_kw, high_kw = np.zeros(len(self.cell_slot)), vehicles["max_kw"][self.cell_vehicle]
+        if plugs is not None:
+            cells = self.cell_vehicle, self.cell_slot
+            self.cell_circuit, low_kw, high_kw = (table[cells] for table in plugs)
+        self.forced_kwh = low_kw * grid.hours[self.cell_slot]
+        self.free_kwh = (high_kw - low_kw) * grid.hours[self.cell_slot]
         # Only the order of the worths matters to the optimum, so ranks keep the costs well scaled.
         self.worths = np.unique(np.append(vehicles["worth"], 0))
         dearest = max(np.abs(grid.price).max(), abs(grid.export_price))
@@ -111,19 +136,17 @@ class _Model:
         due[vehicles["first_stay"]] = least[vehicles["first_stay"]]
         network = Network()
         source = network.nodes(1, due.sum())
-        at = network.nodes(grid.headroom_kw.size).reshape(grid.headroom_kw.shape)
-        stay = network.nodes(len(stays), -due)
+        size, place = grid.headroom_kw.size, self.cell_circuit * grid.slots + self.cell_slot
+        at = network.nodes(size, -np.bincount(place, self.forced_kwh, size)).reshape(-1, grid.slots)
+        forced = np.bincount(self.cell_stay, self.forced_kwh, len(stays))
+        stay = network.nodes(len(stays), forced - due)
 
         cap_kw = np.clip(peak_kw - grid.base_kw, 0, grid.headroom_kw[0])
         solar_kw = np.minimum(cap_kw, grid.surplus_kw)
         solar = network.arcs(source, at[0], solar_kw * hours, grid.export_price)
         bought = network.arcs(source, at[0], (cap_kw - solar_kw) * hours, grid.price)
         network.arcs(at[grid.parent[1:]], at[1:], grid.headroom_kw[1:] * hours)
-        cells = network.arcs(
-            at[vehicles["circuit"][self.cell_vehicle], self.cell_slot],
-            stay[self.cell_stay],
-            vehicles["max_kw"][self.cell_vehicle] * hours[self.cell_slot],
-        )
+        cells = network.arcs(at.ravel()[place], stay[self.cell_stay], self.free_kwh)
         earlier = np.setdiff1d(np.arange(len(stays)), lasts, assume_unique=True)
         network.arcs(stay[earlier], stay[earlier + 1], room[earlier])
         wanted = np.clip(vehicles["target_kwh"] - least[lasts], 0, room[lasts])
@@ -145,10 +168,11 @@ class _Model:
         capped = cap_kw < grid.headroom_kw[0]
         slope = grid.demand_price - (np.maximum(value[0] - grid.price, 0) * hours)[capped].sum()
         short = np.bincount(stays["vehicle"], kwh[phantom], len(vehicles)).astype(np.float64)
-        return _Trial(peak_kw, float(total), float(slope), money, kwh[cells], short, value)
+        cell_kwh = kwh[cells] + self.forced_kwh
+        return _Trial(peak_kw, float(total), float(slope), money, cell_kwh, short, value)
 
-    def load_kw(self, trial: _Trial) -> Floats:
-        return np.bincount(self.cell_slot, trial.cell_kwh, self.grid.slots) / self.grid.hours
+    def load_kw(self, cell_kwh: Floats) -> Floats:
+        return np.bincount(self.cell_slot, cell_kwh, self.grid.slots) / self.grid.hours
 
     def answer(self, trial: _Trial) -> Relaxed:
         grid, stays, vehicles = self.grid, self.needs.stays, self.needs.vehicles
@@ -171,7 +195,7 @@ class _Model:
         charging = Charging(
             kw=kw,
             loss=loss,
-            cost=bill(grid, self.load_kw(trial)),
+            cost=bill(grid, self.load_kw(trial.cell_kwh)),
             loss_per_kwh=np.maximum(here - above, 0) * binding * (loss > 0),
             cost_per_kwh=np.maximum(trial.value - upstream, 0) * saves_money,
         )
@@ -180,22 +204,25 @@ class _Model:
         )
 
 
-def _best_peak(model: _Model, free: _Trial, stop: Callable[[], bool]) -> _Trial | None:
-    """Minimise over the cap by trying where the tangents at the two ends of a bracket cross."""
+def _best_peak(model: _Model, free: _Trial, stop: Callable[[], bool]) -> tuple[_Trial, bool]:
+    """Minimise over the cap by trying where the tangents at the two ends of a bracket cross.
+
+    Returns the best trial, and whether the search came to its end.
+    """
     grid = model.grid
-    lowest = max(grid.peak_so_far_kw, float(grid.base_kw.max()))
-    highest = float((model.load_kw(free) + grid.base_kw).max())
+    lowest = max(grid.peak_so_far_kw, float((model.load_kw(model.forced_kwh) + grid.base_kw).max()))
+    highest = float((model.load_kw(free.cell_kwh) + grid.base_kw).max())
     if highest <= lowest:
-        return free
+        return free, True
     low, high = model.solve(lowest, stop), free._replace(peak_kw=highest, slope=grid.demand_price)
     if low is None or low.slope >= 0:
-        return low
+        return low or free, low is not None
     for _ in range(_MOST_PEAK_ROUNDS):
         width = high.peak_kw - low.peak_kw
         step = (low.total - high.total + high.slope * width) / (high.slope - low.slope)
         if not 1e-9 < step < width - 1e-9:
-            return low if step <= 1e-9 else high
+            return low if step <= 1e-9 else high, True
         if (trial := model.solve(low.peak_kw + step, stop)) is None:
-            return None
+            return high, False
         low, high = (trial, high) if trial.slope < 0 else (low, trial)
-    return high
+    return high, True

@@ -79,7 +79,7 @@ def march_with(
 
 @lean_kernel
 def _line_up(yard: Yard, board: Board, slot: int) -> int:
-    """Book the slot before, let vehicles leave, and queue those that want power. Returns how many."""
+    """Book the slot before, let vehicles leave, and queue and count those that want power."""
     count = 0
     for number, vehicle in enumerate(yard.vehicles):
         state = board.state[number]

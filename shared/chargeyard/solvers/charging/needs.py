@@ -47,6 +47,9 @@ class Needs:
     stays: Table
     curves: Floats  # rows of battery level and kW
     uninterrupted: bool = False
+    # A vehicle short of its target loses all of it, and draws nothing. Only `schedule` and the
+    # exact model know this rule: to a flow or a march, the loss is still pro rata.
+    all_or_nothing: bool = False
 
 
 @dataclass(frozen=True)

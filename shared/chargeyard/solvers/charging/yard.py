@@ -1,4 +1,4 @@
-"""A site and its vehicles' needs as kernels take them, and the rules for one vehicle in one slot."""
+"""A site and its needs as kernels take them, and the rules for one vehicle in one slot."""
 
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class Yard(NamedTuple):
     step_hours: float
     plug_ins: int
     uninterrupted: bool
+    all_or_nothing: bool
 
 
 def build_yard(problem: Problem, grid: Grid, needs: Needs) -> Yard:
@@ -50,7 +51,21 @@ def build_yard(problem: Problem, grid: Grid, needs: Needs) -> Yard:
         problem.horizon.step_hours,
         1 if needs.uninterrupted else site.plug_ins_per_stay,
         needs.uninterrupted,
+        needs.all_or_nothing,
     )
+
+
+def peak_cap_kw(grid: Grid, load_kw: Floats) -> float:
+    """The highest draw of the site that adds nothing to the demand charge of this load by slot."""
+    peak_kw = max(float((load_kw + grid.base_kw).max()), grid.peak_so_far_kw)
+    return peak_kw if grid.demand_price else np.inf
+
+
+def capped(yard: Yard, grid: Grid, peak_kw: float) -> Yard:
+    """The yard in which charging cannot lift the site's draw above `peak_kw`."""
+    headroom_kw = yard.headroom_kw.copy()
+    headroom_kw[0] = np.clip(peak_kw - grid.base_kw, 0, headroom_kw[0])
+    return yard._replace(headroom_kw=headroom_kw)
 
 
 def plugs_at(yard: Yard, vehicle: Ints, charger: Table) -> tuple[Ints, Floats, Floats]:
@@ -174,7 +189,7 @@ def try_block(
     aim: float,
     trial: Floats,
 ) -> tuple[int, float]:
-    """Write to `trial` the uninterrupted charge from the start of `span`. Returns its end and kWh."""
+    """Write to `trial` an unbroken charge from the start of `span`. Returns its end and kWh."""
     vehicle = yard.vehicles[stay["vehicle"]]
     circuit, low, high = plug(yard.chargers, vehicle, charger)
     steady, kwh = steady_kw(yard.curves, vehicle, high), 0.0

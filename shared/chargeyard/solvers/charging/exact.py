@@ -1,0 +1,86 @@
+"""The best charging for given stays under every rule of the site, as a mixed-integer program.
+
+It is exact among schedules that change power and chargers only at the edges of slots.
+"""
+
+import numpy as np
+
+from chargeyard.model import Problem
+from chargeyard.solvers.charging.cells import rows_at, variables_at
+from chargeyard.solvers.charging.curve_rows import add_curve
+from chargeyard.solvers.charging.layout import charging_of
+from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.rows import SiteRows
+from chargeyard.solvers.charging.windows import has_curve, stay_at
+from chargeyard.solvers.charging.yard import build_yard
+from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.highs import ABSENT, Goal, Options, Program, Solution, Term
+from chargeyard.solvers.run import Run
+
+# A binary that is off by the default tolerance, times a battery, would be more than a watt-hour.
+STRICT: Options = {"mip_feasibility_tolerance": 1e-7}
+
+
+class ChargingModel:
+    """`program` with its goals `loss` and `cost`, and in `drawn` each vehicle's total kWh.
+
+    `exact` says whether its bounds hold in continuous time. With `relaxed` they do on any exact
+    grid, but its solutions are no schedules.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, needs: Needs, relaxed: bool = False) -> None:
+        self._grid, self._yard = grid, build_yard(problem, grid, needs)
+        self.program = program = Program()
+        stays, vehicles, stay = needs.stays, needs.vehicles, stay_at(self._yard)
+        self._site = SiteRows(program, self._yard, grid, stay >= 0, relaxed=relaxed)
+        self.cost = self._site.cost
+        curved = np.flatnonzero(has_curve(self._yard) & (not relaxed))
+        self.exact = grid.exact and self._site.is_relaxation and not len(curved)
+
+        total = program.variables(len(stays), upper=stays["most_kwh"])
+        program.constrain((total, 1), lower=stays["least_kwh"] - 1e-9)
+        self._before = np.roll(total, 1)
+        self._before[vehicles["first_stay"]] = ABSENT
+        sums = program.constrain((total, -1), (self._before, 1), lower=0, upper=0)
+        self._site.add_power(np.append(sums, ABSENT)[stay], grid.hours)
+        self.drawn = total[vehicles["end_stay"] - 1]
+        lack = program.variables(len(vehicles))
+        program.constrain((lack, 1), (self.drawn, 1), lower=vehicles["target_kwh"])
+        self._served = np.full(len(vehicles), ABSENT)
+        if needs.all_or_nothing:
+            served = self._served = program.binaries(len(vehicles))
+            program.constrain((self.drawn, 1), (served, -vehicles["target_kwh"]), lower=0, upper=0)
+        self.loss = Goal((lack, vehicles["worth"]))
+        for number in curved.tolist():
+            self._follow_curve(number)
+
+    def start(self, charging: Charging) -> list[Term]:
+        """A schedule as terms for `Program.start`."""
+        return [*self._site.start(charging, self._yard), (self._served, charging.kw.any(axis=1))]
+
+    def charging(self, solution: Solution) -> Charging:
+        """The schedule in a solution."""
+        return charging_of(self._yard, self._grid, *self._site.schedule(solution))
+
+    def _follow_curve(self, number: int) -> None:
+        program, site, vehicle = self.program, self._site, self._yard.vehicles[number]
+        mine = np.arange(vehicle["first_stay"], vehicle["end_stay"])
+        mine = mine[self._yard.stays["end_slot"][mine] > self._yard.stays["first_slot"][mine]]
+        stays, here = self._yard.stays[mine], site.present[number]
+        top_kwh = float((stays["offset_kwh"] + stays["most_kwh"]).max(initial=0))
+        level = variables_at(program, np.append(here, False) | np.append(False, here), top_kwh)
+        opening = (level[stays["first_slot"]], 1), (self._before[mine], -1)
+        program.constrain(*opening, lower=stays["offset_kwh"], upper=stays["offset_kwh"])
+        gains = rows_at(program, here, (level[1:], -1), (level[:-1], 1), lower=0, upper=0)
+        program.add(gains, site.kw[site.vehicle == number], self._grid.hours)
+        add_curve(site, number, level, top_kwh)
+
+
+def best_charging(
+    problem: Problem, grid: Grid, needs: Needs, start: Charging | None, run: Run
+) -> tuple[Charging | None, bool]:
+    """The best schedule found, if any, and whether it is proven that there is no better."""
+    model = ChargingModel(problem, grid, needs)
+    warm = None if start is None else model.program.start(*model.start(start))
+    solution = model.program.solve(run, model.loss, model.cost, start=warm, options=STRICT)
+    return model.charging(solution) if solution else None, solution.proven or solution.infeasible

@@ -1,0 +1,43 @@
+"""A site without its discrete rules, for the flow: no real schedule loses or pays less."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from chargeyard.solvers.charging.needs import Needs
+from chargeyard.solvers.charging.yard import Yard, plugs_at
+from chargeyard.solvers.grid import Grid
+
+
+def loosened(yard: Yard, grid: Grid) -> tuple[Grid, Needs]:
+    """Every vehicle gets a plug as good as its best charger, and takes any power at any time.
+
+    What remains of the chargers is that no circuit carries more than those on it can give.
+    """
+    vehicles, chargers = yard.vehicles.copy(), yard.chargers
+    for number in np.flatnonzero(vehicles["end_point"] > vehicles["first_point"]).tolist():
+        vehicle = vehicles[number]
+        curve = yard.curves[vehicle["first_point"] : vehicle["end_point"]]
+        vehicle["max_kw"] = min(vehicle["max_kw"], curve[:, 1].max())
+    if len(chargers):
+        pinned = vehicles["charger"] >= 0
+        circuit, _, high_kw = plugs_at(yard, np.arange(len(vehicles)), vehicles["charger"])
+        vehicles["circuit"] = np.where(pinned, circuit, _feeder(yard, grid))
+        vehicles["max_kw"] = np.minimum(vehicles["max_kw"], high_kw).clip(
+            0, chargers["max_kw"].max()
+        )
+        useful_kw = np.minimum(chargers["max_kw"], vehicles["max_kw"].max(initial=0))
+        own_kw = np.bincount(chargers["circuit"], useful_kw, len(grid.parent))
+        headroom_kw = np.repeat(own_kw[:, None], grid.slots, axis=1)
+        for number in range(len(grid.parent) - 1, -1, -1):
+            headroom_kw[number] = np.minimum(headroom_kw[number], grid.headroom_kw[number])
+            if number:
+                headroom_kw[grid.parent[number]] += headroom_kw[number]
+        grid = replace(grid, headroom_kw=headroom_kw)
+    return grid, Needs(vehicles, yard.stays, yard.curves)
+
+
+def _feeder(yard: Yard, grid: Grid) -> int:
+    """The lowest circuit that feeds every charger."""
+    paths = (set(grid.wiring.path(c)) for c in np.unique(yard.chargers["circuit"]).tolist())
+    return max(set.intersection(*paths))

@@ -1,0 +1,226 @@
+"""Among schedules of the same loss and cost, one with few starts and stops that finishes early.
+
+Two moves are kept whenever they help. One repacks a stay among slots of equal price. The other
+splits the joint power of two stays anew so that one goes first: the site's load stays as it is,
+so this also works under a limit that leaves no room.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeyard.model import Problem
+from chargeyard.solvers.arrays import Floats, Ints, Row, Table
+from chargeyard.solvers.charging.flow import bill
+from chargeyard.solvers.charging.layout import audit
+from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.windows import holds, stay_at
+from chargeyard.solvers.charging.yard import (
+    NO_CHARGER,
+    TINY,
+    Yard,
+    add_load,
+    build_yard,
+    capped,
+    circuit_loads,
+    peak_cap_kw,
+    plug,
+    room_kw,
+    steady_kw,
+)
+from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.jit import lean_kernel
+from chargeyard.solvers.run import Run
+
+_SWEEPS, _PARTNERS, _STAYS_BETWEEN_POLLS = 4, 16, 100
+_EARLY, _LATE, _EVEN = range(3)
+# Roughness counts the last slot with power, each change of power as less, and a start as more.
+_PER_START, _PER_CHANGE = 1e6, 0.01
+_ALONE = -1
+
+
+class _Sheet(NamedTuple):
+    kw: Floats  # by vehicle and slot
+    held: Table
+    stay_at: Table
+    load: Floats  # by circuit and slot
+    band: Ints  # by slot: the same number for the same price, or _ALONE
+    old_kw: Floats  # two rows by slot: the stays of a move as they were
+    range_kw: Floats  # two rows by slot: the least and the most that the first may get
+
+
+def tidy(
+    problem: Problem, grid: Grid, needs: Needs, charging: Charging, run: Run | None = None
+) -> Charging:
+    """The same energy in every stay at no higher cost, as far as tidied when `run` is over."""
+    load_kw = charging.kw.sum(axis=0)
+    yard = capped(build_yard(problem, grid, needs), grid, peak_cap_kw(grid, load_kw))
+    # Surplus solar has one price only while the load stays within it.
+    solar = (grid.surplus_kw > 0) & (load_kw <= grid.surplus_kw + TINY)
+    yard.headroom_kw[0, solar] = np.minimum(yard.headroom_kw[0], grid.surplus_kw)[solar]
+    prices = np.where(solar, grid.export_price, grid.price)
+    _, band, counts = np.unique(prices, return_inverse=True, return_counts=True)
+    band[((grid.surplus_kw > 0) & ~solar) | (counts[band] == 1)] = _ALONE
+    kw = np.where(charging.kw > TINY / 10, charging.kw, 0.0)
+    held = holds(yard, replace(charging, kw=kw), forward=0.0)
+    space = np.zeros((2, grid.slots)), np.zeros((2, grid.slots))
+    sheet = _Sheet(kw, held, stay_at(yard), circuit_loads(yard, kw, held), band, *space)
+    order = np.argsort(needs.stays["end_slot"], kind="stable")
+    for sweep in range(_SWEEPS):
+        changes = 0
+        for at in range(0, len(order), _STAYS_BETWEEN_POLLS):
+            if run is None or not run.over():
+                changes += _tidy_stays(yard, sheet, order[at : at + _STAYS_BETWEEN_POLLS], sweep)
+        if not changes:
+            break
+    charger = np.where(kw > 0, held, NO_CHARGER) if len(yard.chargers) else None
+    return replace(charging, kw=kw, charger=charger, cost=bill(grid, kw.sum(axis=0)))
+
+
+@lean_kernel
+def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
+    """Try both moves on each stay. Returns how many were kept."""
+    changes, count = 0, len(yard.vehicles)
+    for index in stays:
+        stay = yard.stays[index]
+        kw, first, end = sheet.kw[stay["vehicle"]], stay["first_slot"], stay["end_slot"]
+        start = first
+        for slot in range(first, end):  # Each run of slots at one price, once it is complete.
+            if slot + 1 < end and sheet.band[slot + 1] == sheet.band[slot]:
+                continue
+            used = False
+            for inside in range(start, slot + 1):
+                used |= kw[inside] > 0
+            for shape in range(3 * (used and sheet.band[slot] != _ALONE)):
+                span = (first, end) if shape == _EARLY else (start, slot + 1)
+                changes += _try_move(yard, sheet, index, index, span, sheet.band[slot], shape)
+            start = slot + 1
+        # Partners are those that charge where this stay stops before it is done.
+        tries, last = 0, end - 1
+        while last > first and kw[last] == 0:
+            last -= 1
+        for slot in range(first + 1, last):
+            turn, until = (index + sweep * 7919) % count, tries + _PARTNERS // 4
+            for other in range(turn, turn + count * (kw[slot] == 0 < kw[slot - 1])):
+                if tries < min(until, _PARTNERS) and sheet.kw[other % count, slot] > 0:
+                    tries += 1
+                    partner = np.int64(sheet.stay_at[other % count, slot])
+                    row = yard.stays[partner]
+                    span = max(first, row["first_slot"]), min(end, row["end_slot"])
+                    for shape in range(2):
+                        changes += _try_move(yard, sheet, index, partner, span, slot, shape)
+                if tries >= min(until, _PARTNERS) or kw[slot] > 0:
+                    break
+    return changes
+
+
+@lean_kernel
+def _try_move(
+    yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int], band: int, shape: int
+) -> bool:
+    """Reshape stay `one` within `span`: against `other`, or if that is itself, within `band`."""
+    count, change, valid = 1 + (other != one), 0.0, True
+    low_kw, high_kw = sheet.range_kw[0], sheet.range_kw[1]
+    for side in range(count):
+        stay = yard.stays[other if side else one]
+        change -= _roughness(yard, sheet, stay)
+        number = stay["vehicle"]
+        for slot in range(span[0], span[1]):
+            kw, charger = sheet.kw[number, slot], np.int64(sheet.held[number, slot])
+            circuit, _, high = plug(yard.chargers, yard.vehicles[number], charger)
+            sheet.old_kw[side, slot] = kw
+            if charger < 0 < len(yard.chargers):
+                high = 0.0
+            if side:
+                joint = sheet.old_kw[0, slot] + kw
+                low_kw[slot], high_kw[slot] = max(0.0, joint - high), min(high_kw[slot], joint)
+            elif count == 2:
+                high_kw[slot] = high
+            elif sheet.band[slot] == band:
+                low_kw[slot] = 0.0
+                high_kw[slot] = min(high, kw + room_kw(yard, sheet.load, circuit, slot))
+            else:
+                low_kw[slot] = high_kw[slot] = kw
+    valid = _pour(yard, sheet, yard.stays[one]["vehicle"], span, shape)
+    ours, theirs = sheet.kw[yard.stays[one]["vehicle"]], sheet.kw[yard.stays[other]["vehicle"]]
+    for slot in range(span[0], span[1] if count == 2 else 0):
+        rest = sheet.old_kw[0, slot] + sheet.old_kw[1, slot] - ours[slot]
+        theirs[slot] = rest if rest > TINY / 10 else 0.0
+    for side in range(count):
+        change += _roughness(yard, sheet, yard.stays[other if side else one])
+    kept = valid and change < -_PER_CHANGE / 2 and _commit(yard, sheet, one, other, span)
+    for side in range(0 if kept else count):
+        number = yard.stays[other if side else one]["vehicle"]
+        for slot in range(span[0], span[1]):
+            sheet.kw[number, slot] = sheet.old_kw[side, slot]
+    return kept
+
+
+@lean_kernel
+def _pour(yard: Yard, sheet: _Sheet, number: int, span: tuple[int, int], shape: int) -> bool:
+    """Lay a vehicle's energy in `span` anew, within `range_kw`. Returns whether all of it fits."""
+    kw, low_kw, high_kw = sheet.kw[number], sheet.range_kw[0], sheet.range_kw[1]
+    kwh = 0.0
+    for slot in range(span[0], span[1]):
+        kwh += (kw[slot] - low_kw[slot]) * (yard.edges[slot + 1] - yard.edges[slot])
+    for step in range(span[1] - span[0]):
+        slot = span[1] - 1 - step if shape == _LATE else span[0] + step
+        hours = yard.edges[slot + 1] - yard.edges[slot]
+        least = plug(yard.chargers, yard.vehicles[number], np.int64(sheet.held[number, slot]))[1]
+        within = yard.edges[span[1]] - yard.edges[slot] if shape == _EVEN else hours
+        more = min(high_kw[slot] - low_kw[slot], kwh / within)
+        if TINY < kwh - more * hours < least * hours:
+            more = kwh / hours - least
+        if more < TINY / 10 or low_kw[slot] + more < least - TINY:
+            more = 0.0
+        kw[slot] = low_kw[slot] + more if low_kw[slot] + more > TINY / 10 else 0.0
+        kwh -= more * hours
+    return abs(kwh) < TINY / 10
+
+
+@lean_kernel
+def _roughness(yard: Yard, sheet: _Sheet, stay: Row) -> float:
+    """Less is tidier. Infinite below a minimum power, or if it may not be interrupted and is."""
+    vehicle, kw = yard.vehicles[stay["vehicle"]], sheet.kw[stay["vehicle"]]
+    starts, changes, last, before = 0, 0, 0, 0.0
+    for slot in range(stay["first_slot"], stay["end_slot"]):
+        if kw[slot]:
+            _, low, high = plug(yard.chargers, vehicle, np.int64(sheet.held[stay["vehicle"], slot]))
+            if kw[slot] < low - 10 * TINY:
+                return np.inf
+            if yard.uninterrupted and starts:
+                steady = steady_kw(yard.curves, vehicle, high)
+                if before < max(steady - 10 * TINY, TINY):
+                    return np.inf
+            starts += before == 0
+            changes += abs(kw[slot] - before) > TINY
+            last = slot
+        before = kw[slot]
+    return _PER_START * starts + last + _PER_CHANGE * changes
+
+
+@lean_kernel
+def _commit(yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int]) -> bool:
+    """Move the loads to the new power if every circuit and curve allows it."""
+    fits = True
+    for sign in (1.0, -1.0):
+        for slot in range(span[0], span[1]):
+            for side in range(1 + (other != one)):
+                number = yard.stays[other if side else one]["vehicle"]
+                charger = np.int64(sheet.held[number, slot])
+                circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
+                rise = sheet.kw[number, slot] - sheet.old_kw[side, slot]
+                add_load(yard.parent, sheet.load, circuit, slot, sign * rise)
+            for side in range(1 + (other != one)):
+                number = yard.stays[other if side else one]["vehicle"]
+                charger = np.int64(sheet.held[number, slot])
+                circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
+                while circuit >= 0:
+                    fits &= sheet.load[circuit, slot] <= yard.headroom_kw[circuit, slot] + 10 * TINY
+                    circuit = yard.parent[circuit]
+        for index in (one, other):
+            fits &= audit(yard, sheet.kw, yard.stays[index]["vehicle"])[0] < np.inf
+        if sign > 0 and fits:
+            return True
+    return False

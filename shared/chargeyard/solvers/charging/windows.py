@@ -1,0 +1,113 @@
+"""When each vehicle holds which charger, and the best power within those windows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from chargeyard.solvers.arrays import Bools, Floats, Ints, Table, ranges
+from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
+from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, circuit_loads, plugs_at
+from chargeyard.solvers.grid import Grid
+
+# Flows that raise only the cells under their minimum, before one that settles every cell.
+_GENTLE_ROUNDS = 2
+
+
+def stay_at(yard: Yard) -> Table:
+    """By vehicle and slot, the number of its stay, or -1 while it is away."""
+    stay, slot = ranges(yard.stays["first_slot"], yard.stays["end_slot"])
+    found = np.full((len(yard.vehicles), len(yard.edges) - 1), -1, dtype=np.int32)
+    found[yard.stays["vehicle"][stay], slot] = stay
+    return found
+
+
+def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None) -> Table:
+    """By vehicle and slot, the charger that it holds, through its pauses too.
+
+    With `forward`, the windows also grow into the time in which their chargers stand idle. That
+    share of each gap, which may differ by charger, goes to the vehicle before it.
+    """
+    held = np.full(charging.kw.shape, NO_CHARGER, dtype=np.int32)
+    vehicle, slot = np.nonzero(charging.kw)
+    if charging.charger is None or not len(slot):
+        return held
+    stay, charger = stay_at(yard)[vehicle, slot], charging.charger[vehicle, slot]
+    goes_on = np.append(stay[1:] == stay[:-1], False)
+    first = np.where(np.roll(goes_on, 1), slot, yard.stays["first_slot"][stay])
+    end = np.where(goes_on, np.roll(slot, -1), yard.stays["end_slot"][stay])
+
+    order = np.lexsort((slot, charger))
+    before, after = order[:-1], order[1:]
+    shared = charger[before] == charger[after]
+    before, after = before[shared], after[shared]
+    paused = (after == before + 1) & goes_on[before]
+    if forward is None:
+        first, end = slot, slot + 1
+        end[before[paused]] = slot[after[paused]]
+    else:
+        before, after = before[~paused], after[~paused]
+        latest = np.minimum(end[before], slot[after])
+        earliest = np.minimum(np.maximum(first[after], slot[before] + 1), latest)
+        share = np.broadcast_to(forward, len(yard.chargers))[charger[before]]
+        end[before] = earliest + np.rint(share * (latest - earliest)).astype(np.int64)
+        first[after] = np.maximum(first[after], end[before])
+    cell, covered = ranges(first, end)
+    held[vehicle[cell], covered] = charger[cell]
+    return held
+
+
+def plugs_in(yard: Yard, held: Table) -> Plugs:
+    """Where each vehicle is plugged in, with its minimum power as the low end."""
+    circuit, low_kw, high_kw = plugs_at(yard, np.arange(len(held))[:, None], held)
+    if len(yard.chargers):
+        high_kw = np.where(held >= 0, high_kw, 0.0)
+    return Plugs(circuit, low_kw, high_kw)
+
+
+def has_curve(yard: Yard) -> Bools:
+    """By vehicle."""
+    return np.asarray(yard.vehicles["end_point"] > yard.vehicles["first_point"])
+
+
+def refit(
+    yard: Yard, grid: Grid, kw: Floats, held: Table, stop: Callable[[], bool]
+) -> Floats | None:
+    """Valid power within the windows `held`, by flows; None if they find none.
+
+    It is the best unless there is a minimum power: cells below theirs are then raised to it, or
+    switched off. Vehicles with a curve keep their `kw`, and so do those that get nothing under all
+    or nothing. Charging must not be uninterrupted.
+    """
+    circuit, minimum_kw, high_kw = plugs_in(yard, held)
+    frozen = (has_curve(yard) | (~kw.any(axis=1) & yard.all_or_nothing))[:, None]
+    low_kw, high_kw = np.where(frozen, kw, 0.0), np.where(frozen, kw, high_kw)
+    needs = Needs(yard.vehicles, yard.stays, yard.curves)
+    for attempt in range(_GENTLE_ROUNDS + 2):
+        plugs = Plugs(circuit, low_kw, high_kw)
+        found = relaxed_charging(grid, needs, stop, plugs=plugs, anytime=True)
+        if found is None or not found.feasible:
+            return None
+        kw = np.where(found.charging.kw > TINY / 10, found.charging.kw, 0.0)
+        weak = (kw > 0) & (kw < minimum_kw - 2 * TINY)
+        if not weak.any():
+            return kw
+        raised_kw = np.where(weak, minimum_kw, np.maximum(low_kw, np.minimum(kw, minimum_kw)))
+        off = weak & _too_much(yard, circuit, raised_kw, held)
+        settled = weak if attempt < _GENTLE_ROUNDS else minimum_kw > 0
+        low_kw = np.where(settled, raised_kw * ~off, low_kw)
+        high_kw = np.where(settled & (low_kw == 0), 0.0, high_kw)
+    return None
+
+
+def _too_much(yard: Yard, circuit: Ints, kw: Floats, held: Table) -> Bools:
+    """The cells whose circuit or battery cannot take `kw`."""
+    over = circuit_loads(yard, kw, held) > yard.headroom_kw + 1e-9
+    for number in range(1, len(over)):
+        over[number] |= over[yard.parent[number]]
+    stays = yard.stays
+    drawn = np.pad(np.cumsum(kw * np.diff(yard.edges), axis=1), ((0, 0), (1, 0)))
+    overfull = np.zeros((len(kw), 1), dtype=np.bool_)
+    ends = drawn[stays["vehicle"], stays["end_slot"]]
+    overfull[stays["vehicle"][ends > stays["most_kwh"] + 1e-9]] = True
+    return np.asarray(over[circuit, np.arange(kw.shape[1])] | overfull)
