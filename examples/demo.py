@@ -1,82 +1,70 @@
 """Start the services, plan the example depot through them, write its report, and stop them."""
 
+import os
 import random
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
-DEPOT = ROOT / "examples" / "depot.json"
+DEPOT = Path(__file__).with_name("depot.json")
+BUILD = Path("build")
 CHARGEYARD = (sys.executable, "-m", "chargeyard")
-# `up` takes one port for each service and some more for their metrics.
-PORTS_NEEDED = 20
-START_SECONDS, STOP_SECONDS = 300, 60
+# The demo must not reach a real store or server through settings meant for those.
+ENVIRONMENT = {name: text for name, text in os.environ.items() if not name.startswith("CHARGEYARD")}
 
 
 def main() -> int:
-    """Plan examples/depot.json on a stack of its own. Further arguments go to `chargeyard plan`."""
-    build = ROOT / "build"
-    build.mkdir(exist_ok=True)
-    outputs = ["--out", str(build / "plan.json"), "--report", str(build / "report.html")]
+    """Plan the depot on a stack of its own. Any arguments go on to `chargeyard plan`."""
+    BUILD.mkdir(exist_ok=True)
+    plan, report = BUILD / "plan.json", BUILD / "report.html"
     print("Starting the store, the services and a worker", flush=True)
     with tempfile.TemporaryDirectory(prefix="chargeyard-") as folder, stack(Path(folder)) as server:
-        print(f"Planning examples/depot.json through {server}\n", flush=True)
-        command = ["plan", str(DEPOT), "--server", server, "--time-limit=10"]
-        status = subprocess.call(
-            [*CHARGEYARD, *command, *outputs, *sys.argv[1:]], stderr=sys.stdout
-        )
-    print("\nStopped the services." + (" The report is build/report.html" if status == 0 else ""))
+        print(f"Planning {DEPOT.name} through {server}\n", flush=True)
+        flags = [f"--server={server}", "--time-limit=10", f"--out={plan}", f"--report={report}"]
+        command = [*CHARGEYARD, "plan", str(DEPOT), *flags, *sys.argv[1:]]
+        status = subprocess.call(command, env=ENVIRONMENT, stderr=sys.stdout)
+    print("\nStopped the services." + (f" The report is {report}" if status == 0 else ""))
     return status
 
 
 @contextmanager
 def stack(folder: Path) -> Iterator[str]:
     """Run `chargeyard up` with its data in `folder`, and yield its address once it is ready."""
-    port, log = free_ports(), list[str]()
-    command = [*CHARGEYARD, "up", "--data", str(folder), "--port", str(port)]
-    up = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    settled, ready = threading.Event(), threading.Event()
-
-    def read() -> None:
-        for line in up.stdout or ():
-            log.append(line)
-            if "ready" in line.replace(":", " ").split() and not line.startswith("{"):
-                ready.set()
-                settled.set()
-        settled.set()
-
-    try:
-        threading.Thread(target=read, daemon=True).start()
-        if not (settled.wait(START_SECONDS) and ready.is_set()):
-            sys.exit("The services did not start:\n" + "".join(log[-30:]))
-        yield f"127.0.0.1:{port}"
-    finally:
-        up.terminate()
+    port, log = free_ports(3), folder / "up.log"
+    command = [*CHARGEYARD, "up", f"--data={folder / 'data'}", f"--port={port}", "--show-logs"]
+    with (
+        log.open("wb") as errors,
+        subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=errors) as up,
+    ):
         try:
-            up.wait(STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            up.kill()
+            if not any(line.startswith(b"ready") for line in up.stdout or ()):
+                sys.exit(f"The services did not start:\n{log.read_text(errors='replace')[-4000:]}")
+            yield f"127.0.0.1:{port}"
+        finally:
+            up.terminate()
+            up.wait()
 
 
-def free_ports() -> int:
-    """The first of a run of free ports, below those that the system hands out by itself."""
-    for first in random.sample(range(20_000, 32_000, PORTS_NEEDED), 100):
+def free_ports(count: int) -> int:
+    """The first of some consecutive free ports, below those that the system hands out."""
+    for first in random.sample(range(20_000, 32_000), 100):
         try:
             with ExitStack() as held:
-                for port in range(first, first + PORTS_NEEDED):
+                for port in range(first, first + count):
                     held.enter_context(socket.socket()).bind(("127.0.0.1", port))
         except OSError:
             continue
         return first
-    sys.exit("There is no run of free ports on 127.0.0.1.")
+    sys.exit("There are no free ports on 127.0.0.1.")
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(main())
     except KeyboardInterrupt:
