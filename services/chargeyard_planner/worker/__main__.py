@@ -16,7 +16,11 @@ from chargeyard_planner.worker.shift import Shift
 
 def _run(settings: Settings, store: Store) -> None:
     app, shift = broker.celery_app(settings), Shift(settings, store)
-    app.task(name=broker.WORK_TASK)(lambda: shift.work())
+
+    @app.task(name=broker.WORK_TASK)
+    def work() -> None:
+        shift.work()
+
     # With a receiver on this signal, Celery leaves the logs as they are set up.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_ready.connect(lambda **_: log.info("serving"), weak=False)

@@ -73,7 +73,7 @@ class Shift:
             outcome, record = self._outcome(attempt)
             bloated = self._solver.megabytes() > self._settings.max_job_megabytes / 2
             if bloated or outcome != "planned":
-                self._solver.stop()  # so that the next job starts with a clean process
+                self._replace_solver(warm=self._settings.warm_up)
             self._solver.link.steer()
             try:
                 self._insist(record)
@@ -108,7 +108,7 @@ class Shift:
         self._progress, began, sent = None, time.monotonic(), False
         self._looked_at = self._renewed_at = began
         if not self._solver.alive():
-            self._replace_solver()
+            self._replace_solver(warm=False)
         while True:
             self._keep_hold(attempt)
             if self._solver.ready and not sent:
@@ -124,13 +124,13 @@ class Shift:
                 self._progress = message
             elapsed = time.monotonic() - began
             if self._solver.warming and elapsed > _WAIT_FOR_WARM_UP_SECONDS:
-                self._replace_solver()
+                self._replace_solver(warm=False)
             if failure := self._past_limits(attempt.job, elapsed):
                 return failure
 
-    def _replace_solver(self) -> None:
+    def _replace_solver(self, *, warm: bool) -> None:
         self._solver.stop()
-        self._solver = Solver(warm=False)
+        self._solver = Solver(warm=warm)
 
     def _keep_hold(self, attempt: Attempt) -> None:
         """Renew the lease, pass on progress and learn of a cancellation, as each falls due."""
