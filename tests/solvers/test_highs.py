@@ -76,5 +76,10 @@ def test_the_relaxation_bounds_the_program():
     assert program.solve(Run(60), goal).bounds == [1]
 
 
+def test_coefficients_are_broadcast_over_a_table_of_variables():
+    goal = Goal((np.arange(6).reshape(2, 3), np.array([1.0, 2.0, 3.0])))
+    assert goal.costs(6).tolist() == [1, 2, 3, 1, 2, 3]
+
+
 def test_a_program_with_no_variables_is_solved():
     assert Program().solve(Run(60), Goal(constant=3)).bounds == [3]

@@ -51,7 +51,9 @@ class Goal:
         """The coefficient of each of `count` variables, signed so that less is better."""
         costs = np.zeros(count + 1)  # the last is that of ABSENT
         for variables, coefficients in self.terms:
-            np.add.at(costs, np.asarray(variables, dtype=np.int64), coefficients)
+            # `add.at` reads past the end of coefficients that it has to broadcast itself.
+            numbers, values = map(np.ravel, np.broadcast_arrays(variables, coefficients))
+            np.add.at(costs, numbers.astype(np.int64), values)
         return self.sign * costs[:-1]
 
     def value(self, values: Floats) -> float:
