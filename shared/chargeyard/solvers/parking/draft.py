@@ -1,48 +1,42 @@
 """From a schedule over slots to a method's answer."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from chargeyard.model import Bottleneck
+from chargeyard.model.charge import Charge
 from chargeyard.model.goals import goals
 from chargeyard.solvers.arrays import Floats
-from chargeyard.solvers.charging.flow import bill
-from chargeyard.solvers.charging.needs import Charging
+from chargeyard.solvers.charging.bottlenecks import bottlenecks
+from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.method import Draft
+from chargeyard.solvers.parking.best import Best, charging_of
 from chargeyard.solvers.parking.garage import Garage
 from chargeyard.solvers.parking.reasons import left_short
 from chargeyard.solvers.run import Run
 
-
-def charging_of(garage: Garage, kw: Floats) -> Charging:
-    """A schedule on own plugs, with the revenue that it misses and what it costs."""
-    loss = garage.lot.value.sum() - garage.revenue(kw @ garage.lot.hours)
-    return Charging(kw, float(loss), bill(garage.grid, kw.sum(axis=0)))
+_ROUNDING_KWH = 1e-4
 
 
-def draft_of(
-    garage: Garage,
-    charging: Charging,
-    run: Run,
-    most_revenue: float | None = None,
-    least_cost: float | None = None,
-) -> Draft:
-    """The answer for this schedule. `least_cost` bounds the peak where there is no tariff."""
+def draft_of(best: Best) -> Draft:
+    """The answer with this very schedule."""
+    garage, charging = best.garage, best.charging
     grid, problem = garage.grid, garage.problem
     kwh = charging.kw.round(7) @ grid.hours
-    draft = Draft(
-        charges=grid.charges(
-            [session.id for session in garage.sessions],
-            charging.kw,
-            charging.charger,
-            [charger.id for charger in problem.site.chargers],
-        ),
-        unserved=list(left_short(garage, charging, kwh)),
-        status=run.status(),
-    )
+    ids, plugs = ([row.id for row in rows] for rows in (garage.sessions, problem.site.chargers))
+    charges = grid.charges(ids, charging.kw, charging.charger, plugs)
+    excess_kwh = kwh - garage.lot.energy_kwh
+    for index in np.flatnonzero(excess_kwh > _ROUNDING_KWH).tolist():
+        _cut_short(charges[ids[index]], float(excess_kwh[index]))
+    draft = Draft(charges, unserved=list(left_short(garage, charging, kwh)), status=best.status)
     first, second = goals(problem)
-    if most_revenue is not None:
+    if best.most_revenue is not None:
         # A session within a watt-hour of full pays in full, which no bound over kWh allows for.
         rounding = max(0.0, garage.revenue(kwh) - float(kwh @ garage.lot.worth))
-        draft.bounds[first] = most_revenue + rounding + garage.free_revenue
-    if least_cost is not None and grid.exact:
-        draft.bounds[second] = least_cost
+        draft.bounds[first] = best.most_revenue + rounding + garage.free_revenue
+    if best.least_cost is not None:
+        draft.bounds[second] = best.least_cost
     if not grid.exact:
         minutes = 60 * grid.hours.max()
         draft.notes.append(
@@ -51,13 +45,41 @@ def draft_of(
     return draft
 
 
+def polished_draft(best: Best, run: Run) -> Draft:
+    """The answer with few starts and stops and with its bottlenecks, as far as time allows."""
+    garage = best.garage
+    if run.over() or not garage.sessions:
+        return draft_of(best)
+    problem, grid, needs = garage.problem, garage.grid, garage.needs()
+    best = replace(best, charging=tidy(problem, grid, needs, best.charging, run.share(0.5)))
+    found = bottlenecks(problem, grid, replace(needs, all_or_nothing=False), best.charging, run)
+    draft = replace(draft_of(best), bottlenecks=[_named(row, garage) for row in found])
+    if garage.all_or_nothing and any(row.gain_per_kw for row in found):
+        draft.notes.append("The bottlenecks' gains are estimated as if sessions paid pro rata.")
+    return draft
+
+
 def admission_draft(
     garage: Garage, kw: Floats, run: Run, most_revenue: float | None = None
 ) -> Draft:
     """The answer of a greedy admission, with a note on what such a method leaves aside."""
-    draft = draft_of(garage, charging_of(garage, kw), run, most_revenue)
+    draft = draft_of(Best(garage, charging_of(garage, kw), most_revenue).ended(run))
     if not garage.all_or_nothing:
         draft.notes.append("This method fills a session or refuses it; 'flow' also sells parts.")
     if garage.problem.tariff is not None:
         draft.notes.append("This method chooses times without regard to prices.")
     return draft
+
+
+def _cut_short(charges: list[Charge], kwh: float) -> None:
+    """Take `kwh` off the end of a session's charges."""
+    while charges and charges[-1].kwh < kwh + _ROUNDING_KWH:
+        kwh -= charges.pop().kwh
+    if charges and kwh > 0:
+        charges[-1] = charges[-1]._replace(end=charges[-1].end - kwh / charges[-1].kw)
+
+
+def _named(row: Bottleneck, garage: Garage) -> Bottleneck:
+    """With no tariff, what the grid calls cost is the peak."""
+    second = goals(garage.problem)[1]
+    return row.model_copy(update={"objective": second}) if row.objective == "cost" else row

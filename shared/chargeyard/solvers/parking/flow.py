@@ -10,17 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargeyard.model import Objective, Problem
+from chargeyard.model import Problem
 from chargeyard.solvers.arrays import Floats
-from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.parking.admission import first_fit
-from chargeyard.solvers.parking.draft import charging_of, draft_of
+from chargeyard.solvers.parking.best import Best, charging_of
+from chargeyard.solvers.parking.draft import polished_draft
 from chargeyard.solvers.parking.garage import Garage, garage_of
-from chargeyard.solvers.parking.lot import Lot
 from chargeyard.solvers.parking.supply import Supply
-from chargeyard.solvers.parking.timing import cheapest, flattest
+from chargeyard.solvers.parking.timing import cheapest
 from chargeyard.solvers.run import Run
 
 OWN_PLUGS = Feature.LIMITS | Feature.BASE_LOAD | Feature.DEMAND_CHARGE
@@ -30,43 +29,46 @@ def solve(problem: Problem, run: Run) -> Draft:
     """Plan by two greedy passes over the network."""
     garage = garage_of(problem)
     search = garage.searching(run)
-    charging, most_revenue, least_cost = best_flow(garage, search)
-    return draft_of(garage, charging, search, most_revenue, least_cost)
+    return polished_draft(best_flow(garage, search), search)
 
 
-def best_flow(garage: Garage, run: Run) -> tuple[Charging, float | None, float | None]:
-    """The best pro rata schedule, with the bounds on both goals as far as there was time."""
+def best_flow(garage: Garage, run: Run) -> Best:
+    """The best pro rata schedule on own plugs, with such bounds as there was time for."""
     lot = garage.lot
+    best = Best(garage, charging_of(garage, first_fit(lot, all_or_nothing=False)))
     if run.over():
-        return charging_of(garage, first_fit(lot, all_or_nothing=False)), None, None
+        return best.ended(run)
     supply = Supply(lot)
     kwh = supply.reserve(lot.paying(), run.over)
+    best.offer(charging_of(garage, supply.kw()))
     if run.over():
-        choices = supply.kw(), first_fit(lot, all_or_nothing=False)
-        return min((charging_of(garage, kw) for kw in choices), key=lambda c: c.loss), None, None
-    run.report("placing the reserved energy", Objective(name="revenue", value=garage.revenue(kwh)))
+        return best.ended(run)
+    if garage.grid.exact:
+        best.bound_revenue(float(kwh @ lot.worth))
+    best.report(run, "placing the reserved energy")
     loss_per_kwh = supply.revenue_per_kwh()
-    spare = np.where(lot.worth > 0, 0, lot.energy_kwh)
-    charging, least_cost = place(garage, supply, spare, run)
-    most_revenue = float(kwh @ lot.worth) if garage.grid.exact else pro_rata(garage.widened(), run)
-    return replace(charging, loss_per_kwh=loss_per_kwh), most_revenue, least_cost
+    least_cost = place(best, supply, np.where(lot.worth > 0, 0, lot.energy_kwh), run)
+    best.charging = replace(best.charging, loss_per_kwh=loss_per_kwh)
+    best.bound_cost(least_cost, float(kwh @ lot.worth))
+    if not garage.grid.exact:
+        best.bound_revenue(widened_revenue(garage, run))
+    return best.ended(run)
 
 
-def place(garage: Garage, supply: Supply, spare: Floats, run: Run) -> tuple[Charging, float | None]:
-    """Move what `supply` delivers to the best times. Returns the bound on the second goal too."""
-    reserved = supply.kw()
-    timed = flattest if garage.problem.tariff is None else cheapest
-    timing = timed(supply, garage.grid, supply.kwh(), spare, run.over)
+def place(best: Best, supply: Supply, spare: Floats, run: Run) -> float | None:
+    """Offer what `supply` delivers, moved to the best times. Returns the least that it can cost."""
+    timing = cheapest(supply, best.garage.grid, supply.kwh(), spare, run.over)
     if timing is None:
-        return charging_of(garage, reserved), None
-    charging = charging_of(garage, timing.kw)
-    return replace(charging, cost_per_kwh=timing.saving_per_kwh), timing.bound
+        return None
+    best.offer(replace(charging_of(best.garage, timing.kw), cost_per_kwh=timing.saving_per_kwh))
+    return timing.bound
 
 
-def pro_rata(lot: Lot, run: Run) -> float | None:
-    """The most that the lot can earn pro rata, or None if time runs out."""
+def widened_revenue(garage: Garage, run: Run) -> float | None:
+    """A bound on the revenue that also holds where times were rounded. None if time runs out."""
     if run.over():
         return None
+    lot = garage.widened()
     kwh = Supply(lot).reserve(lot.paying(), run.over)
     return None if run.over() else float(kwh @ lot.worth)
 

@@ -1,15 +1,15 @@
 """A parking problem in the forms that solvers work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chargeyard.model import Problem, Session
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
-from chargeyard.solvers.arrays import Floats
+from chargeyard.solvers.arrays import Floats, Table
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
 from chargeyard.solvers.grid import Grid, build_grid
-from chargeyard.solvers.parking.lot import Lot
+from chargeyard.solvers.parking.lot import NO_KWH, Lot
 from chargeyard.solvers.run import Run
 
 # A session this close to its energy counts as full, as it does for the checker.
@@ -20,7 +20,10 @@ _FINISH_SECONDS_PER_SESSION = 150e-6
 
 @dataclass(frozen=True)
 class Garage:
-    """The sessions on a grid. `lot` gives each a plug of its own, whatever chargers there are."""
+    """The sessions on a grid. `lot` gives each a plug of its own, whatever chargers there are.
+
+    With no tariff the grid charges 1 for each kW of peak, so the least cost is the lowest peak.
+    """
 
     problem: Problem
     sessions: tuple[Session, ...]
@@ -46,6 +49,11 @@ class Garage:
         part = 0 if self.all_or_nothing else kwh * self.lot.worth
         return float(np.where(full, self.lot.value, part).sum())
 
+    @property
+    def any_power(self) -> bool:
+        """Whether `lot` is the whole truth: a plug for each session, and no minimum power."""
+        return not (self.problem.site.chargers or any(s.min_charge_kw for s in self.sessions))
+
     def widened(self) -> Lot:
         """A lot that allows all that is possible in continuous time, to take bounds from."""
         grid, lot, at = self.grid, self.lot, self.problem.horizon.hours_at
@@ -64,19 +72,37 @@ class Garage:
             headroom_kw=lot.headroom_kw if on_edges else np.full_like(lot.headroom_kw, np.inf),
         )
 
-    def needs(self, energy_kwh: Floats | None = None) -> Needs:
-        """Each session as a vehicle with one stay. It may take `energy_kwh`, if that is given."""
+    def needs(self, overrun: bool = False) -> Needs:
+        """Each session as a vehicle with one stay.
+
+        A minimum power can make it impossible to end on the energy wanted at the edge of a slot.
+        With `overrun` such a session may pass that amount, and its last charge must be cut short.
+        """
         lot, own = self.lot, np.arange(len(self.sessions))
         numbers = {charger.id: number for number, charger in enumerate(self.problem.site.chargers)}
         vehicles, stays = np.zeros(len(own), VEHICLE), np.zeros(len(own), STAY)
         vehicles["circuit"], vehicles["max_kw"] = lot.circuit, lot.max_kw
         vehicles["charger"] = [numbers.get(s.charger_id or "", -1) for s in self.sessions]
         vehicles["min_kw"] = [session.min_charge_kw for session in self.sessions]
-        vehicles["target_kwh"] = lot.energy_kwh if energy_kwh is None else energy_kwh
+        vehicles["target_kwh"] = lot.energy_kwh
         vehicles["worth"], vehicles["first_stay"], vehicles["end_stay"] = lot.worth, own, own + 1
         stays["vehicle"], stays["most_kwh"] = own, vehicles["target_kwh"]
         stays["first_slot"], stays["end_slot"] = lot.first_slot, lot.end_slot
-        return Needs(vehicles, stays, np.empty((0, 2)))
+        if overrun:
+            stays["most_kwh"] += self._overrun_kwh(vehicles)
+        return Needs(vehicles, stays, np.empty((0, 2)), all_or_nothing=self.all_or_nothing)
+
+    def _overrun_kwh(self, vehicles: Table) -> Floats:
+        """A step at minimum power, where no whole number of steps is sure to fit the energy."""
+        ranges = [(charger.min_kw, charger.max_kw) for charger in self.problem.site.chargers]
+        lows, highs = np.array(ranges or [(0, np.inf)]).T
+        # A session that is not pinned has the last row: the narrowest range of any charger.
+        low = np.append(lows, lows.max())[vehicles["charger"]]
+        high = np.append(highs, highs.min())[vehicles["charger"]]
+        low = np.clip(low, vehicles["min_kw"], vehicles["max_kw"]) * self.problem.horizon.step_hours
+        high = np.minimum(high, vehicles["max_kw"]) * self.problem.horizon.step_hours
+        steps = np.ceil(self.lot.energy_kwh / np.maximum(high, NO_KWH) - 1e-9)
+        return np.where(steps * low > self.lot.energy_kwh + NO_KWH, low, 0.0)
 
 
 def garage_of(problem: Problem) -> Garage:
@@ -92,6 +118,8 @@ def garage_of(problem: Problem) -> Garage:
     (arrival, departure), (max_kw, energy_kwh, value) = table[:2].clip(0, horizon.hours), table[2:]
     most_slots = min(5_000, MAX_VEHICLE_STEPS // max(1, len(sessions)))
     grid = build_grid(problem, (arrival, departure), most_slots)
+    if problem.tariff is None:
+        grid = replace(grid, demand_price=1.0)
     first_slot = grid.edge_after(arrival)
     lot = Lot(
         circuit=np.array([grid.wiring.number(s.circuit_id) for s in sessions], dtype=np.int64),

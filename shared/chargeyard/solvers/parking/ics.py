@@ -5,7 +5,7 @@ Constraints", who prove a constant approximation ratio when all cars arrive toge
 reported here is the dual solution that BetaCover builds, and holds for any arrivals.
 """
 
-from chargeyard.model import Objective, Problem
+from chargeyard.model import Problem
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.parking.admission import admit, beta_cover, reconsider
@@ -22,7 +22,7 @@ def solve(problem: Problem, run: Run) -> Draft:
     state, bound = admit(lot, order, fill_valleys=True), None
     if garage.all_or_nothing and garage.grid.exact and not search.over():
         bound = min(beta_cover(lot, order, state.admitted), float(lot.value[order].sum()))
-    run.report("reconsidering", Objective(name="revenue", value=lot.value[state.admitted].sum()))
+    run.report("reconsidering those refused")
     reconsider(lot, state, order, search.over)
     return admission_draft(garage, state.kw, search, bound)
 

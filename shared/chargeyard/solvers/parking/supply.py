@@ -138,7 +138,7 @@ class Supply:
 
     def _margin(self, gain: Floats, loss: Floats) -> Floats:
         margin = np.maximum(gain[self._circuits] - loss[self._above], 0)
-        return margin.reshape(self.lot.headroom_kw.shape)
+        return np.reshape(margin, self.lot.headroom_kw.shape)
 
     def _empty(self, upward: bool) -> None:
         open_arcs, self._carrying = (self._up, self._down) if upward else (self._down, self._up)

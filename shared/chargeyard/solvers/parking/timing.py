@@ -1,4 +1,4 @@
-"""When to deliver settled amounts: at least cost or, with no tariff, at the lowest peak."""
+"""When to deliver settled amounts: at the least cost of energy, solar and peak together."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,11 +14,11 @@ _MOST_PEAK_ROUNDS = 60
 
 
 class Timing(NamedTuple):
-    """A schedule by session and slot, and a bound on its cost or peak over the grid's slots."""
+    """A schedule by session and slot, and a bound on its cost over the grid's slots."""
 
     kw: Floats
     bound: float
-    saving_per_kwh: Floats | None = None  # by circuit and slot, of one more kWh of headroom
+    saving_per_kwh: Floats  # by circuit and slot, of one more kWh of headroom
 
 
 class _Trial(NamedTuple):
@@ -28,14 +28,6 @@ class _Trial(NamedTuple):
     cost: float
     slope: float  # of the cost, per kW by which the cap rises
     timing: Timing
-
-
-def flattest(supply: Supply, grid: Grid, kwh: Floats, spare: Floats, stop: Stop) -> Timing | None:
-    """The lowest peak for `kwh`, and what fits under it of `spare`. None if stopped."""
-    peak_kw = supply.lowest_peak(kwh, grid.base_kw, stop)
-    offered = (peak_kw - grid.base_kw) * grid.hours
-    supply.cheapest(kwh, spare, Offers(np.arange(grid.slots), offered, np.zeros(grid.slots)), stop)
-    return None if stop() else Timing(supply.kw(), peak_kw)
 
 
 def cheapest(supply: Supply, grid: Grid, kwh: Floats, spare: Floats, stop: Stop) -> Timing | None:

@@ -1,0 +1,27 @@
+"""Sessions on shared chargers or with a minimum power: the bounds and the search for a schedule."""
+
+from dataclasses import replace
+
+from chargeyard.solvers.charging.loosened import loosened
+from chargeyard.solvers.charging.schedule import schedule
+from chargeyard.solvers.charging.yard import build_yard
+from chargeyard.solvers.parking.best import Best, charging_of
+from chargeyard.solvers.parking.garage import Garage
+from chargeyard.solvers.run import Run
+
+
+def on_own_plugs(garage: Garage) -> Garage:
+    """The same sessions with a plug each that gives any power. No real plan does better."""
+    grid, needs = loosened(build_yard(garage.problem, garage.grid, garage.needs()), garage.grid)
+    circuit, max_kw = (needs.vehicles[name].copy() for name in ("circuit", "max_kw"))
+    lot = garage.lot._replace(circuit=circuit, max_kw=max_kw, headroom_kw=grid.headroom_kw)
+    return replace(garage, grid=grid, lot=lot)
+
+
+def share_plugs(best: Best, run: Run) -> None:
+    """Offer a schedule that keeps every rule of the site."""
+    garage = best.garage
+    found = schedule(garage.problem, garage.grid, garage.needs(overrun=True), run)
+    if found is not None:
+        best.offer(charging_of(garage, found.kw, found.charger))
+    best.ended(run)
