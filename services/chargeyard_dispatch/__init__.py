@@ -1,0 +1,1 @@
+"""The dispatch service: events in, setpoints out."""

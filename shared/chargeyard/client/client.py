@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Self
 
 from chargeyard.client.connection import Connection, Tls, patiently
+from chargeyard.client.dispatch import DispatchClient
 from chargeyard.client.intake import IntakeClient
 from chargeyard.client.planner import PlannerClient
 from chargeyard.model import (
@@ -53,6 +54,7 @@ class Client:
         self._patience_seconds = patience_seconds
         self.intake = IntakeClient(self._connections[0])
         self.planner = PlannerClient(self._connections[1], patience_seconds)
+        self.dispatch = DispatchClient(self._connections[2], patience_seconds)
 
     def plan(
         self,
@@ -91,9 +93,10 @@ class Client:
 
     def wait(self, job_id: str, on_progress: Callable[[Progress], None] | None = None) -> Plan:
         """The plan of a job, once it has ended. Raises an error that says why if it has none."""
+        told = None
         for job in self.planner.watch_job(job_id):
-            if on_progress and (progress := _progress(job)):
-                on_progress(progress)
+            if on_progress and (progress := _progress(job)) and progress != told:
+                on_progress(told := progress)
         if faults := job.failure.faults:
             raise InvalidInputError(Fault(fault.path, fault.message) for fault in faults)
         return patiently(partial(self.planner.get_plan, job_id), self._patience_seconds)

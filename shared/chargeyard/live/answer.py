@@ -56,3 +56,4 @@ class Answer:
     decisions: list[Decision] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     fallback: str = ""
+    version: int = 0  # given by the service

@@ -6,7 +6,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from chargeyard.live.answer import Decision, Ruling
-from chargeyard.live.curve import stretch_kwh
+from chargeyard.live.curve import holds_kwh
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NEVER, Car, DayPlan
 from chargeyard.live.timeline import HOUR, forget
@@ -79,7 +79,7 @@ def next_full(site: LiveSite) -> float:
             vehicle = site.vehicles.get(car.id)
             if vehicle is not None and vehicle.charge_curve:
                 level = site.state.vehicles[car.id].kwh
-                kwh = min(kwh, stretch_kwh(vehicle, level) / vehicle.efficiency)
+                kwh = min(kwh, holds_kwh(vehicle, level, car.kw) / vehicle.efficiency)
             soonest = min(soonest, kwh / kw * HOUR)
     return site.now + max(soonest, _SOONEST_SECONDS)
 

@@ -1,8 +1,8 @@
 """How a site is dispatched. See `dispatch.proto` for units."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -49,7 +49,7 @@ class SiteConfig(Model):
         return Problem.model_construct(horizon=horizon, site=self.site, tariff=self.tariff, **kinds)
 
 
-def parse_config(data: SiteConfig | Mapping[str, Any]) -> SiteConfig:
+def parse_config(data: object) -> SiteConfig:
     """A configuration that obeys every rule. Raises `InvalidInputError` with all its faults."""
     if faults := list(oversized(data)):
         raise InvalidInputError(faults)

@@ -60,6 +60,7 @@ class Dispatcher:
         times = self._times(events, now)
         clock.advance(site, max(times, default=state.now) if now is None else now)
         decisions: list[Decision] = []
+        site.departed.clear()
         effects = [
             apply(Turn(site, self._policy, min(time, state.now), decisions), event, f"events[{i}]")
             for i, (event, time) in enumerate(zip(events, times, strict=True))

@@ -1,7 +1,7 @@
 """What can happen at a site. See `dispatch_events.proto` for units."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated
 
 from pydantic import Field
 
@@ -165,7 +165,7 @@ class Event(Model):
         ]
 
 
-def parse_event(data: Event | Mapping[str, Any], path: str = "") -> Event:
+def parse_event(data: object, path: str = "") -> Event:
     """A well-formed event. Whether it suits the site is for its handler to say."""
 
     def one_kind(event: Event) -> Iterator[Fault]:

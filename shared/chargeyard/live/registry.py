@@ -35,12 +35,15 @@ def cannot_honour(name: str, path: str) -> Fault:
     return Fault(path, f"the policy {name!r} cannot honour this field")
 
 
+def objections(problem: Problem, name: str) -> list[Fault]:
+    """The fields of the problem that this policy cannot honour."""
+    policy = load(problem.kind, name)
+    unmet = (path for used, path in uses(problem) if used not in policy.honours)
+    return [*(cannot_honour(name, path) for path in unmet), *policy.objections(problem)]
+
+
 def choose(problem: Problem, name: str) -> Policy:
     """The policy, if it fits the problem. Raises `InvalidInputError` with each field if not."""
-    policy = load(problem.kind, name)
-    unmet = [
-        cannot_honour(name, path) for used, path in uses(problem) if used not in policy.honours
-    ]
-    if faults := [*unmet, *policy.objections(problem)]:
+    if faults := objections(problem, name):
         raise InvalidInputError(faults)
-    return policy
+    return load(problem.kind, name)

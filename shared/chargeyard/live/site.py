@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from chargeyard.live.config import SiteConfig
-from chargeyard.live.curve import curve_kw
+from chargeyard.live.curve import allowed_kw
 from chargeyard.live.events import Event
 from chargeyard.live.state import NEVER, Car, SiteState
 from chargeyard.live.supply import Supply
@@ -27,6 +27,7 @@ class LiveSite:
         self.origin = config.replay.start.timestamp() if config.replay else 0.0
         self.end = config.replay.end.timestamp() if config.replay else NEVER
         self.news: Sequence[Event] = ()  # the events that led to this turn of the policy
+        self.departed: list[Car] = []  # the cars that left with them
         self.over: Callable[[], bool] = lambda: False  # whether the turn's time budget is spent
 
     @property
@@ -68,7 +69,7 @@ class LiveSite:
         if (vehicle := self.vehicles.get(car.id)) is not None:
             if not self.available(car.id):
                 return least, 0.0
-            most = min(most, curve_kw(vehicle, self.state.vehicles[car.id].kwh))
+            most = min(most, allowed_kw(vehicle, self.state.vehicles[car.id].kwh, car.planned_kw))
         return least, (min(most, max(car.cap_kw, least)) if least <= most else 0.0)
 
     def available(self, vehicle_id: str) -> bool:

@@ -137,7 +137,7 @@ def take_charger(turn: Turn, car: Car, charger_id: str) -> bool:
 def leave(site: LiveSite, car: Car) -> None:
     """Remove a car, and add what it pays to the totals."""
     state = site.state
-    del state.cars[car.id]
+    site.departed.append(state.cars.pop(car.id))
     if not site.chargers:
         state.offline.pop(car.id, None)
         state.told_at.pop(f"charger {car.id}", None)

@@ -1,0 +1,42 @@
+"""What dispatch tells Prometheus. Figures by site come from the store, so replicas agree."""
+
+from collections.abc import Iterator
+
+from prometheus_client import Counter, Histogram
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from chargeyard.runtime.metrics import LATENCY_BUCKETS, site_gauge
+from chargeyard.runtime.settings import Settings
+from chargeyard_dispatch.desk import Desk
+
+SECONDS = Histogram(
+    "chargeyard_dispatch_seconds", "Time from events to stored setpoints.", buckets=LATENCY_BUCKETS
+)
+EVENTS = Counter("chargeyard_dispatch_events", "Events that were answered.", ["outcome"])
+
+_GAUGES = (
+    ("load_kw", "load_kw", "Setpoints and other consumers on the grid connection."),
+    ("peak_kw", "peak_kw", "The highest load in this calendar month."),
+    ("limit_kw", "limit_kw", "The grid connection's limit in force."),
+    ("delivered_energy_kwh", "energy_kwh", "Energy delivered since the site went live."),
+    ("delivered_revenue", "revenue", "Money earned since the site went live."),
+    ("delivered_cost", "cost", "Money for energy and peaks since the site went live."),
+    ("delivered_unserved", "unserved", "Cars that left short, and requests that were refused."),
+    ("dispatch_fallbacks", "fallbacks", "Turns that went to the safe rule."),
+)
+_GRACE_SECONDS = 5
+
+
+def figures(desk: Desk, settings: Settings) -> Iterator[Metric]:
+    """Each live site's load and totals, and whether the clock keeps up."""
+    totals = desk.ledger.totals()
+    for name, field, meaning in _GAUGES:
+        values = {
+            site: getattr(row, field)
+            for site, row in totals.items()
+            if field != "limit_kw" or row.HasField("limit_kw")
+        }
+        yield site_gauge(f"chargeyard_{name}", meaning, values, settings)
+    overdue = len(desk.ledger.due(desk.now() - _GRACE_SECONDS))
+    meaning = f"Sites whose setpoints were due for a look over {_GRACE_SECONDS} s ago."
+    yield GaugeMetricFamily("chargeyard_dispatch_overdue_sites", meaning, value=overdue)

@@ -1,0 +1,156 @@
+"""`chargeyard simulate`: a problem replayed as events, and what was delivered as a plan."""
+
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer.core import TyperCommand
+
+from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
+from chargeyard.cli.groups import with_groups
+from chargeyard.cli.output import Out, Quiet, check_writable, emit, say, write_file
+from chargeyard.cli.remote import Remote
+from chargeyard.cli.sheets import Sheets
+
+if TYPE_CHECKING:
+    from chargeyard.live.answer import Answer
+    from chargeyard.live.config import SiteConfig
+    from chargeyard.live.events import Event
+    from chargeyard.live.simulator.replay import Connect, Replay, Send
+    from chargeyard.model import Problem
+
+app = typer.Typer()
+
+
+def _number(metavar: str, meaning: str, most: float) -> object:
+    return typer.Option(metavar=metavar, help=meaning, min=0, max=most)
+
+
+@dataclass(frozen=True)
+class _Day:
+    """How the day is replayed."""
+
+    policy: Annotated[str, typer.Option(metavar="NAME", help="How to dispatch it.")] = "auto"
+    history: Annotated[
+        list[Path] | None, typer.Option(metavar="PROBLEM...", help="Past days to learn from.")
+    ] = None
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The plan to follow. Default: make one.")
+    ] = None
+    stay_error: Annotated[
+        float, _number("MINUTES", "Standard deviation of the end of a stay or trip.", 10_000)
+    ] = 0
+    energy_error: Annotated[float, _number("PERCENT", "Standard deviation of energy.", 100)] = 0
+    seed: Annotated[int, _number("N", "For errors and policies that draw lots.", 2**31 - 1)] = 0
+    notice: Annotated[float, _number("MINUTES", "How early a car reserves.", 10_080)] = 60
+    time_limit: Annotated[
+        float, _number("SECONDS", "For the best plan in hindsight; 0 leaves it out.", 86_400)
+    ] = 10
+    actual: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the problem with its errors here.")
+    ] = None
+    replay_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="With --server: a site id that is not live.")
+    ] = None
+
+
+class _ManyHistories(TyperCommand):
+    """Lets one --history take several files, as a shell pattern gives them."""
+
+    def parse_args(self, ctx: typer.Context, args: list[str]) -> list[str]:  # type: ignore[override]
+        spread: list[str] = []
+        for word in args:
+            if spread[-2:-1] == ["--history"] and not word.startswith("-"):
+                spread.append("--history")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+@app.command(cls=_ManyHistories)
+@with_groups
+def simulate(
+    problem_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file. Or give sheets instead."),
+    ] = None,
+    *,
+    day: _Day,
+    out: Out = None,
+    report: Report = None,
+    schedule: ScheduleFile = None,
+    quiet: Quiet = False,
+    remote: Remote,
+    sheets: Sheets,
+) -> None:
+    """Replay a problem as live events, and write what was delivered as a plan."""
+    from chargeyard.cli.summary import show_summary
+    from chargeyard.live.simulator.hindsight import with_hindsight
+
+    inputs = (problem_file, day.plan, *(day.history or ()))
+    check_documents(out, report, schedule, *inputs)
+    check_writable({"--actual": day.actual}, (*inputs, out, report, schedule))
+    replay = _replay(sheets.problem(problem_file), day, remote)
+    made = with_hindsight(replay, day.time_limit, day.seed) if day.time_limit else replay.plan
+    kept = emit(made.to_json(indent=2), out)
+    if day.actual is not None:
+        write_file(day.actual, replay.problem.to_json(indent=2))
+    write_documents(replay.problem, made, report, schedule)
+    if not quiet:
+        show_summary(replay.problem, made)
+        if (day.stay_error or day.energy_error) and day.actual is None:
+            say("The plan fits the day with its errors. Add --actual FILE to keep that problem.")
+        if not kept:
+            say("Add --out PLAN.json to keep the plan.")
+
+
+def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
+    from chargeyard.formats.files import load_plan, load_problem
+    from chargeyard.live.simulator import replay
+    from chargeyard.live.simulator.errors import Errors
+
+    with ExitStack() as stack:
+        return replay.simulate(
+            problem,
+            day.policy,
+            history=[load_problem(path) for path in day.history or ()],
+            plan=load_plan(day.plan) if day.plan else None,
+            errors=Errors(day.stay_error, day.energy_error),
+            seed=day.seed,
+            notice_minutes=day.notice,
+            connect=(
+                stack.enter_context(_served(remote, day.replay_id))
+                if remote.named
+                else replay.in_process
+            ),
+        )
+
+
+@contextmanager
+def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
+    """Replays on a site of its own, so that no live one is touched, and removes it afterwards."""
+    from chargeyard.model import ChargeyardError
+    from chargeyard.runtime.updates import answer_of
+
+    site_id, made = replay_id or f"replay-{secrets.token_hex(8)}", []
+    with remote.connect() as client:
+
+        def send(events: Sequence["Event"]) -> "Answer":
+            return answer_of(client.dispatch.report(site_id, *events, patient=True).update)
+
+        def connect(config: "SiteConfig") -> "Send":
+            named = config.model_copy(
+                update={"site": config.site.model_copy(update={"id": site_id})}
+            )
+            made.append(client.dispatch.put_site(named, only_if_new=True))
+            return send
+
+        try:
+            yield connect
+        finally:
+            if made:
+                with suppress(ChargeyardError):
+                    client.dispatch.delete_site(site_id)

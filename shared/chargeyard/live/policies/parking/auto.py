@@ -1,0 +1,97 @@
+"""A rolling optimisation of value, urgency, price and room for later arrivals.
+
+Each turn schedules the cars that are here until they leave, and carries out the first slot. Power
+that later arrivals are likely to want costs extra, so a filling car park charges early and a quiet
+one waits for cheap hours. It has no guarantee; a turn past its budget goes to the safe rule.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from chargeyard.live.policies.parking import habits
+from chargeyard.live.policies.parking.rolling import Weights, schedule
+from chargeyard.live.policies.parking.rounding import setpoints
+from chargeyard.live.policies.parking.rules import all_or_nothing
+from chargeyard.live.policies.parking.window import Window, fill_whole, sunk, window
+from chargeyard.live.policy import Orders, OutOfTimeError, Policy
+from chargeyard.live.site import LiveSite
+from chargeyard.live.state import NO_KW, NO_KWH, Car
+from chargeyard.live.timeline import HOUR
+from chargeyard.solvers.arrays import Floats
+from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.parking import timing
+from chargeyard.solvers.parking.supply import Supply
+
+# Cars times slots in one flow, which sets the time that a turn takes.
+_CELLS = 4000
+_FEWEST_SLOTS, _MOST_SLOTS = 12, 200
+
+
+def _decide(site: LiveSite) -> Orders:
+    habits.observe(site)
+    if not (cars := site.chargeable()):
+        return Orders()
+    view = window(site, cars, min(max(_CELLS // len(cars), _FEWEST_SLOTS), _MOST_SLOTS))
+    expected_kw, possible_kw = habits.coming_kw(site, view.edges[:-1])
+    worth = _whole_worth(site, cars) if all_or_nothing(site) else view.lot.worth
+    cap_kw = _best_peak_kw(site, view, worth, expected_kw)
+    weights = Weights(worth, _crowding(site, view, possible_kw), habits.early_share(site), cap_kw)
+    kw = schedule(site, view, weights)
+    orders = view.orders(kw)
+    orders.kw = setpoints(site, view, orders.kw, cap_kw)
+    return orders
+
+
+def _whole_worth(site: LiveSite, cars: list[Car]) -> Floats:
+    lot = sunk(window(site, cars))
+    worth, chosen = np.full(len(cars), -1.0), fill_whole(site, Supply(lot))
+    # A car that lacks little has a huge worth per kWh, beside which all others would look alike.
+    worth[chosen] = np.minimum(lot.worth[chosen], 2 * np.median(lot.worth))
+    return worth
+
+
+def _crowding(site: LiveSite, view: Window, coming_kw: Floats) -> Floats:
+    """By slot, the share of the site that cars which are not charging yet may want."""
+    cars, carried = site.state.cars.values(), view.lot.headroom_kw.copy()
+    if site.chargers and any(car.remaining_kwh and not car.charger_id for car in cars):
+        return np.ones(view.grid.slots)
+    below, parents = np.zeros_like(carried), view.lot.parent.tolist()
+    for circuit in range(len(carried) - 1, -1, -1):
+        if circuit in parents:
+            carried[circuit] = np.minimum(carried[circuit], below[circuit])
+        below[parents[circuit]] += carried[circuit] if circuit else 0
+    site_kw = np.minimum(carried[0], sum(c.max_kw for c in site.chargers.values()) or np.inf)
+    return np.asarray(np.minimum(coming_kw / np.maximum(site_kw, NO_KW), 1))
+
+
+def _best_peak_kw(site: LiveSite, view: Window, worth: Floats, coming_kw: Floats) -> float:
+    """The peak that is best for the demand charge or, with no prices at all, the lowest."""
+    grid = view.grid
+    priced = site.config.tariff is not None or bool(site.state.prices)
+    if priced and not grid.demand_price:
+        return math.inf
+    supply = Supply(view.lot._replace(worth=np.where(worth < 0, 0, worth + 1e-9)))
+    kwh = supply.reserve(supply.lot.paying(), site.over)
+    grid = replace(grid, base_kw=grid.base_kw + np.append(0, coming_kw[1:]))
+    if priced:
+        best = timing.cheapest(supply, grid, kwh, np.zeros_like(kwh), site.over)
+        peak_kw = 0.0 if best is None else float((best.kw.sum(0) + grid.base_kw).max())
+    else:
+        peak_kw = supply.lowest_peak(kwh, grid.base_kw, site.over)
+    if site.over():
+        raise OutOfTimeError
+    return max(peak_kw, grid.peak_so_far_kw)
+
+
+def _queue(site: LiveSite, car: Car) -> float:
+    """The car that pays most for each hour on a charger gets the next free one."""
+    fastest_kw = min(car.max_kw, max(charger.max_kw for charger in site.chargers.values()))
+    hopeless = all_or_nothing(site) and (
+        car.remaining_kwh > fastest_kw * (site.deadline(car) - site.now) / HOUR + NO_KWH
+    )
+    return 0.0 if hopeless else -car.value_per_kwh * fastest_kw
+
+
+POLICY = Policy(_decide, EVERYTHING, learn=habits.learn, queue=_queue)

@@ -1,0 +1,24 @@
+"""`folp` for cars that pay only when full: at each turn, choose whom to fill among those here.
+
+It solves the linear program and drops the cars that it leaves short, one at a time, where the
+paper calls a solver: an integer program does not fit in an answer's time. So it has no guarantee.
+Source: Alinia et al., section VI.
+"""
+
+from chargeyard.live.policies.parking.rules import SITE, by_arrival
+from chargeyard.live.policies.parking.window import fill_whole, soonest, sunk, window
+from chargeyard.live.policy import Orders, Policy
+from chargeyard.live.site import LiveSite
+from chargeyard.solvers.features import Feature
+from chargeyard.solvers.parking.supply import Supply
+
+
+def _decide(site: LiveSite) -> Orders:
+    if not (cars := site.chargeable()):
+        return Orders()
+    view = window(site, cars)
+    supply = Supply(sunk(view))
+    return view.orders(soonest(site, supply, fill_whole(site, supply)))
+
+
+POLICY = Policy(_decide, SITE | Feature.ALL_OR_NOTHING, queue=by_arrival)
