@@ -1,5 +1,6 @@
 """`generate` and `compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,9 @@ from chargeyard.cli.comparison import pooled, results
 from chargeyard.formats.files import load_problem
 from chargeyard.generate import generate, recipes
 from chargeyard.model import Objective, Plan
+from chargeyard.solvers.method import Draft
 from chargeyard.solvers.registry import METHODS
+from chargeyard.solvers.routing import est
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -48,6 +51,13 @@ def test_a_method_that_does_not_fit_names_the_field(cli):
     ended = cli("compare", EXAMPLES / "shared-chargers.yaml", *flags)
     assert [row["method"] for row in ended.json["results"]] == ["immediate"]
     assert "matching does not fit: site.chargers" in ended.err
+
+
+def test_a_method_that_fails_does_not_cost_the_others_their_results(cli, monkeypatch):
+    monkeypatch.setattr(est, "METHOD", replace(est.METHOD, solve=lambda *_: Draft()))
+    ended = cli("compare", EXAMPLES / "stations.yaml", "--method", "est", "--method", "nearest")
+    assert (ended.status, [row["method"] for row in ended.json["results"]]) == (1, ["nearest"])
+    assert "error: est failed: InvalidPlanError" in ended.err
 
 
 def test_a_heuristic_is_held_against_the_best_bound_of_any_method():

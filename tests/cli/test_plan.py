@@ -57,7 +57,8 @@ def test_an_option_reaches_the_method(cli):
     [
         (["--out", "nowhere/plan.json"], "--out: nowhere/plan.json is in a folder that does not"),
         (["--report", "."], "--report: . is a folder"),
-        (["--out", "depot.json"], "is an input of this command"),
+        (["--out", "depot.json"], "depot.json is already in use"),
+        (["--prices", "a.csv", "--schedule", "a.csv"], "--schedule: a.csv is already in use"),
         (["--out", "same", "--report", "same"], "is also the file of --out"),
         (["--out", "-", "--report", "-"], "--report: standard output"),
         (["--schedule", "plan.ods"], "must end in .csv or .xlsx"),

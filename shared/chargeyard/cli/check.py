@@ -15,12 +15,12 @@ app = typer.Typer()
 def check(
     problem_file: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A JSON or YAML file.")],
     plan_file: Annotated[
-        Path | None, typer.Argument(metavar="[PLAN]", help="A plan from any source.")
+        Path | None, typer.Argument(metavar="PLAN", help="A plan from any source.")
     ] = None,
     out: Out = None,
     quiet: Quiet = False,
 ) -> None:
-    """Check a problem and, if one is given, a plan for it. Exits with 1 if the plan is invalid."""
+    """Check a problem and a plan for it. Exits with 1 if the plan is invalid."""
     from chargeyard.check import check_plan
     from chargeyard.cli.summary import show_figures
     from chargeyard.formats.files import load_plan, load_problem

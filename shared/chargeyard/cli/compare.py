@@ -26,7 +26,7 @@ def compare(
     out: Out = None,
     quiet: Quiet = False,
 ) -> None:
-    """Run every method that fits, and show each one's value, gap and time."""
+    """Run every method that fits. Shows each one's value, gap and time."""
     from chargeyard.cli import comparison
     from chargeyard.formats.files import load_problem
     from chargeyard.solvers import registry
@@ -62,7 +62,6 @@ def _run(
 ) -> tuple[dict[str, "Plan"], dict[str, str]]:
     """The plans, and the error of each method that made none. Ctrl-C skips the methods to come."""
     from chargeyard.cli.progress import interruptible, progress_line
-    from chargeyard.model import ChargeyardError
     from chargeyard.solvers.solve import solve
 
     plans, failed = {}, {}
@@ -80,6 +79,6 @@ def _run(
                         on_progress=line,
                         cancelled=cancelled,
                     )
-                except ChargeyardError as error:
-                    failed[name] = str(error).partition("\n")[0]
+                except Exception as error:  # One method's defect must not cost the others' results.
+                    failed[name] = f"{type(error).__name__}: {error}".partition("\n")[0]
     return plans, failed

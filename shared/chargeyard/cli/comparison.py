@@ -65,9 +65,9 @@ def _gap(goal: Objective | None) -> str:
         return "0%"
     if goal.bound is None:
         return f"no bound on {goal.name}"
-    if goal.bound == 0 or goal.name == "unserved":
+    if goal.name in ("unserved", "missing_kwh"):
         distance = wording.number(abs(goal.value - goal.bound), wording.decimals(goal.name))
-        return f"{distance} on {goal.name}"
+        return f"{distance} more {goal.name}"
     return f"{wording.share(goal.gap or 0)} on {goal.name}"
 
 

@@ -12,7 +12,7 @@ app = typer.Typer()
 @app.command()
 def generate(
     recipe: Annotated[
-        str | None, typer.Argument(metavar="[RECIPE]", help="Leave it out to list the recipes.")
+        str | None, typer.Argument(metavar="RECIPE", help="Leave it out to list the recipes.")
     ] = None,
     size: Annotated[int, typer.Option(metavar="N", help="Vehicles, trips or sessions.")] = 40,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same problem.")] = 0,

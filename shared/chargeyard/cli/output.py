@@ -26,7 +26,7 @@ def check_writable(outputs: Mapping[str, Path | None], inputs: Iterable[Path | N
     """Refuse, before any long work, each flag whose file cannot be written or is already in use."""
     from chargeyard.model import Fault, InvalidInputError
 
-    uses = {os.path.realpath(path): "is an input of this command" for path in inputs if path}
+    uses = {os.path.realpath(path): "is already in use by this command" for path in inputs if path}
     faults = []
     for flag, path in outputs.items():
         if path is None or path == STANDARD_OUTPUT or _is_stream(path):

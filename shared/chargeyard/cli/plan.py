@@ -44,7 +44,7 @@ class _Search:
 def plan(
     problem_file: Annotated[
         Path | None,
-        typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file. Or give sheets instead."),
+        typer.Argument(metavar="PROBLEM", help="A JSON or YAML file. Or give sheets instead."),
     ] = None,
     *,
     search: _Search,
@@ -58,7 +58,7 @@ def plan(
     """Plan a problem. Ctrl-C stops the search and keeps the best plan so far."""
     from chargeyard.cli.summary import show_summary
 
-    check_documents(out, report, schedule, problem_file)
+    check_documents(out, report, schedule, problem_file, *_files(sheets))
     problem = sheets.problem(problem_file)
     made = _solve(problem, search, remote, quiet=quiet)
     kept = emit(made.to_json(indent=2), out)
@@ -67,6 +67,11 @@ def plan(
         show_summary(problem, made)
         if not kept:
             say("Add --out PLAN.json to keep the plan.")
+
+
+def _files(sheets: Sheets) -> list[Path]:
+    given = (value if isinstance(value, list) else [value] for value in vars(sheets).values())
+    return [value for values in given for value in values if isinstance(value, Path)]
 
 
 def _solve(problem: "Problem", search: _Search, remote: Remote, *, quiet: bool) -> "Plan":

@@ -21,10 +21,10 @@ app = typer.Typer()
 @with_groups
 def report(
     problem_file: Annotated[
-        Path | None, typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file.")
+        Path | None, typer.Argument(metavar="PROBLEM", help="A JSON or YAML file.")
     ] = None,
     plan_file: Annotated[
-        Path | None, typer.Argument(metavar="[PLAN]", help="A valid plan for it.")
+        Path | None, typer.Argument(metavar="PLAN", help="A valid plan for it.")
     ] = None,
     job: Annotated[
         str | None, typer.Option(metavar="ID", help="Fetch both from a server instead.")

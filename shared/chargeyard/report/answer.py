@@ -89,12 +89,14 @@ def _work(view: View) -> Card:
         km = summary.electric_km or 0
         remark = f"{share(km / total)} of the {number(total)} km driven" if total else "no driving"
         return Card("Electric distance", number(km), "km", remark)
-    wanted, got = sum(lane.wanted_kwh or 0 for lane in view.lanes), summary.energy_kwh or 0
+    wanted = sum(lane.wanted_kwh or 0 for lane in view.lanes)
+    # A booked block lasts whole steps, and so may offer more than was asked for.
+    got = sum(min(lane.charged_kwh, lane.wanted_kwh or 0) for lane in view.lanes)
     remark = f"{number(got)} of the {number(wanted)} kWh asked for"
     if problem.parking is not None:
         revenue = number(summary.revenue or 0, 2)
         return Card("Revenue", revenue, wording.unit(problem, "revenue"), remark)
-    return Card("Booking score", number(summary.profit or 0, 2), "", remark)
+    return Card(wording.label("profit"), number(summary.profit or 0, 2), "", remark)
 
 
 def _journeys(view: View) -> Iterator[Card]:
@@ -121,8 +123,11 @@ def _quality(view: View) -> Card:
     name = wording.label(goal.name).lower()
     if goal.bound is None:
         return Card(title, "Unknown", "", f"the method proves no bound on {name}")
-    distance = wording.amount(view.problem, goal.name, abs(goal.value - goal.bound))
-    remark = f"on {name}: no plan can be more than {distance} better"
+    last_digit = 10 ** -wording.decimals(goal.name)
+    distance = wording.amount(
+        view.problem, goal.name, max(abs(goal.value - goal.bound), last_digit)
+    )
+    remark = f"on {name}: at most {distance} is left to gain"
     if goal.name == "unserved":
         return Card(title, distance, "more", "could be served, at the very most")
     return Card(title, share(goal.gap or 0), "", remark)

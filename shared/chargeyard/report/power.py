@@ -57,11 +57,11 @@ def bottlenecks(view: View) -> Table:
     at, rows = view.problem.horizon.hours_at, []
     for row in view.plan.bottlenecks:
         gain = ""
-        if row.objective and row.gain_per_kw:
+        if row.objective and row.gain_per_kw and row.gain_per_kw >= 1e-4:
             gain = wording.gain(view.problem, row.objective, row.gain_per_kw)
         span = view.clock.span(at(row.start), at(row.end))
         rows.append((row.circuit_id, span, f"{power(row.limit_kw)} kW", gain))
-    header = ("Circuit", "When", "Limit", "One more kW would bring about")
+    header = ("Circuit", "When", "Limit", "One more kW brings roughly")
     width = 4 if any(row[3] for row in rows) else 3
     return Table("Bottlenecks", header[:width], [row[:width] for row in rows], (2,))
 

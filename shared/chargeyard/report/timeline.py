@@ -37,8 +37,8 @@ _LEGEND = {
     "combustion": "Combustion trip",
     "drive": "Driving",
     "wait": "Waiting",
-    "stay": "Parked",
-    "unserved": "Parked, not served in full",
+    "stay": "Stay",
+    "unserved": "Stay not served in full",
     "charge": "Charging (taller is more power)",
 }
 
@@ -109,7 +109,7 @@ def _describe(step: Activity) -> str:
             "trip": f"trip {step.trip_id}",
             "drive": f"drives to {step.station_id}",
             "wait": f"waits at {step.station_id}",
-            "stay": "parked",
+            "stay": "stay",
             "charge": f"charges at {number(step.kw or 0, 1)} kW",
         }[step.kind]
         + (f" on {step.charger_id}" if step.charger_id else "")

@@ -45,7 +45,7 @@ _FIGURES: dict[str, tuple[str, str | None, int]] = {
     "missing_kwh": ("Charge missing at the end", "kWh", 1),
     "electric_km": ("Electric distance", "km", 1),
     "revenue": ("Revenue", None, 2),
-    "profit": ("Booking score", "", 2),
+    "profit": ("Profit score", "", 2),
     "mean_finish_hours": ("Mean time to a full battery", "h", 3),
     "max_finish_hours": ("Longest time to a full battery", "h", 3),
     "energy_kwh": ("Energy charged", "kWh", 1),
@@ -153,7 +153,7 @@ def saving(problem: Problem, summary: Summary) -> str | None:
     """The cost against charging on arrival, where that is known."""
     if summary.cost is None or (baseline := summary.on_arrival_cost) is None:
         return None
-    saved = baseline - summary.cost
+    saved = round(baseline, 2) - round(summary.cost, 2)
     if abs(saved) < 0.005:
         return "the same as charging on arrival"
     # A share of a bill that negative prices have brought to zero or below means nothing.
@@ -170,7 +170,8 @@ def proof(problem: Problem, goal: Objective) -> str:
         return "best possible"
     side = "at most" if goal.name in MAXIMISED else "at least"
     bound = amount(problem, goal.name, goal.bound)
-    return f"within {share(goal.gap or 0)} of the best possible ({side} {bound})"
+    gap = share(goal.gap or 0).removeprefix("under ")
+    return f"within {gap} of the best possible ({side} {bound})"
 
 
 def first_open_goal(goals: Iterable[Objective]) -> Objective | None:
