@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from chargeyard.generate import RECIPES
+from chargeyard.generate import recipes
 from chargeyard.model import Charger, Problem
 from chargeyard.solvers import registry
 from chargeyard.solvers.solve import solve
@@ -19,7 +19,7 @@ def warm() -> None:
 
 
 def _problems() -> Iterator[Problem]:
-    for recipe in RECIPES.values():
+    for recipe in recipes().values():
         yield (problem := recipe(_SIZE, 0))
         if problem.kind in ("fleet", "parking"):
             chargers = tuple(Charger(id=f"c{n}", max_kw=50, min_kw=2) for n in range(2))

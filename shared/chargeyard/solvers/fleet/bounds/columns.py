@@ -5,8 +5,8 @@ and with them a Lagrangian bound that holds whenever the search is stopped.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class _Prices(NamedTuple):
     per_missing_kwh: float
     rest: float  # what the Lagrangian holds besides the vehicles' days
 
+    def towards(self, centre: "_Prices") -> "_Prices":
+        pairs: Iterable[tuple[Any, Any]] = zip(self, centre, strict=True)
+        return _Prices._make(own + _SMOOTHING * (other - own) for own, other in pairs)
+
 
 def column_bound(
     outline: Outline, caps: Sequence[float], assignment: Ints, kw: Floats, run: Run
@@ -52,10 +56,8 @@ def column_bound(
     best, centre = -math.inf, None
     while solved := generation.master.solve(run):
         mixed, duals = solved
-        prices = latest = generation.prices(mixed, duals)
-        if centre is not None:
-            pairs = zip(centre, latest, strict=True)
-            prices = _Prices._make(b + _SMOOTHING * (a - b) for a, b in pairs)
+        latest = generation.prices(mixed, duals)
+        prices = latest.towards(centre or latest)
         if (bound := generation.extend(prices, latest, duals)) > best:
             best, centre = bound, prices
         elif not generation.added:
@@ -91,11 +93,11 @@ class _Generation:
             self._add(kind, Days(day, trip, kwh[rows], short[rows]), np.arange(len(rows)))
 
     def prices(self, optimum: float, duals: Floats) -> _Prices:
-        frame, rest = self._frame, optimum - duals[self._fleet] @ self._outline.counts
+        frame, rest = self._frame, optimum - float(duals[self._fleet] @ self._outline.counts)
         return _Prices(duals[frame.cover], -duals[frame.energy], -duals[frame.missing], rest)
 
     def extend(self, prices: _Prices, latest: _Prices, duals: Floats) -> float:
-        """Find the cheapest days at `prices`, and add those that pay at `latest`. Returns the bound."""
+        """Add the cheapest days at `prices` that also pay at `latest`. Returns their bound."""
         bound, self.added = prices.rest, 0
         for kind, count in enumerate(self._outline.counts.tolist()):
             circuit, efficiency = self._vehicles[kind][["circuit", "efficiency"]]

@@ -68,7 +68,7 @@ class Bound(NamedTuple):
     """The least value of a goal, and what a kWh by circuit and slot is worth to it."""
 
     least: float
-    per_kwh: Floats
+    per_kwh: Floats | None
 
 
 class Frame:

@@ -1,7 +1,7 @@
 """The bounds proven so far, each with the condition under which it holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -58,17 +58,25 @@ class Proofs:
 
         Charging alone cannot tell, as more km take another assignment; the best bound's prices can.
         """
-        bounds = self._holding(figures, LOST_KM)
-        if not bounds or bottleneck.objective == "missing_kwh":
+        bounds = sorted(self._holding(figures, LOST_KM), key=lambda bound: bound.least)
+        prices = [bound.per_kwh for bound in bounds if bound.per_kwh is not None]
+        if not prices or bottleneck.objective == "missing_kwh":
             return bottleneck
         grid, at = self._outline.grid, self._depot.problem.horizon.hours_at
-        per_kwh = max(bounds, key=lambda bound: bound.least).per_kwh
+        per_kwh = prices[-1]
         circuit = grid.wiring.number(bottleneck.circuit_id if len(grid.parent) > 1 else None)
         gains = per_kwh[circuit] - (per_kwh[grid.parent[circuit]] if circuit else 0)
         hours = np.diff(grid.edges.clip(at(bottleneck.start), at(bottleneck.end)))
         gain = round(float(gains.clip(0) @ hours), 2)
         update = {"objective": "electric_km", "gain_per_kw": gain}
         return bottleneck.model_copy(update=update) if gain else bottleneck
+
+    def adopt(self, figures: Sequence[float], stated: Mapping[str, float]) -> None:
+        """Take over bounds that were stated for a plan with these figures."""
+        for goal, name in enumerate(goals(self._depot.problem)):
+            if name in stated:
+                least = self._km.sum() - stated[name] if goal == LOST_KM else stated[name]
+                self._found.append((tuple(figures[:goal]), Bound(least, None)))
 
     def try_fluid(self, caps: Sequence[float], run: Run) -> None:
         """Prove what one large battery can, for the goal after `caps`."""

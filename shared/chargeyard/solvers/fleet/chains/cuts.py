@@ -2,9 +2,11 @@
 
 A cut is a set of (circuit, slot) cells and the energy that can reach them. Each chain of trips must
 draw some least amount inside the set, whatever the others do; where these amounts add up to more
-than can reach it, the excess is missing. The cells where the flow values a kWh above some level form
-the tightest cut for the assignment at hand, and it stays true for every other. The same holds for
-money: the excess over what can be had below a price is bought at that price or more.
+than can reach it, the excess is missing. The cells where the flow values a kWh above some level
+form the tightest cut for the assignment at hand, and it stays true for every other.
+
+The same holds for money: the excess over what can be had below a price is bought at that price or
+more. At a negative price it is the other way round, and what the chains cannot take is forgone.
 """
 
 from dataclasses import dataclass
@@ -34,6 +36,7 @@ class Cuts(NamedTuple):
     free_hours: Floats  # by circuit in use, slot edge and cut: hours outside the cut until then
     capacity_kwh: Floats
     counts_target: Floats  # 1 where final levels count, 0 where only the trips' needs do
+    counts_room: Floats  # 1 where the most drawn outside counts, negated, for a negative price
     groups: Table
 
 
@@ -46,6 +49,7 @@ class _Group(NamedTuple):
 class _Cut:
     inside: Bools  # by circuit in use and slot
     capacity_kwh: float
+    counts_room: bool
 
 
 class CutPool:
@@ -57,6 +61,7 @@ class CutPool:
         self._efficiency = float(needs.vehicles["worth"].min(initial=1))
         self._groups: dict[_Group, dict[bytes, _Cut]] = {}
         self._cap_kw, self._peak_weight = grid.headroom_kw[0], 0.0
+        self._fleet_kw = float(needs.vehicles["max_kw"].sum())
 
     def learn(self, flow: Relaxed) -> None:
         """Keep the cuts that stop this flow from meeting floors and targets."""
@@ -71,12 +76,17 @@ class CutPool:
         grid = self._grid
         solar_kw = np.minimum(self._cap_kw, grid.surplus_kw)
         for number, level in enumerate(self._levels):
+            if level < 0:
+                dearer = np.broadcast_to(grid.price > level, flow.value.shape)
+                offered_kwh = np.minimum(self._cap_kw, self._fleet_kw) @ (~dearer[0] * grid.hours)
+                self._keep(_Group(COST, number), dearer, -offered_kwh, counts_room=True)
+                continue
             cheaper_kw = np.where(grid.export_price < level, solar_kw, 0)
             cheaper_kw += np.where(grid.price < level, self._cap_kw - solar_kw, 0)
             self._keep(_Group(COST, number), *self._cut(flow.value > level - 1e-9, cheaper_kw)[:2])
 
     def aim_at_peak(self, flow: Relaxed) -> None:
-        """Price energy under this flow's peak, and the peak by the energy in the hours that set it."""
+        """Price energy under this flow's peak, and the peak by the hours that set it."""
         grid = self._grid
         if not np.isfinite(flow.peak_kw):
             return
@@ -105,11 +115,12 @@ class CutPool:
             free,
             np.array([cut.capacity_kwh for _, cut in cuts], dtype=np.float64),
             np.array([g.figure != SHORT_KWH for g, _ in cuts], dtype=np.float64),
+            np.array([cut.counts_room for _, cut in cuts], dtype=np.float64),
             np.array(groups, dtype=GROUP),
         )
 
     def _learn_shortage(self, figure: int, scarce: Bools) -> None:
-        """Keep the whole cut, and each panel's part of it: one panel's slack is no use to another."""
+        """Keep the whole cut and each panel's part: one panel's slack is no use to another."""
         inside, capacity, binds = self._cut(scarce, self._grid.headroom_kw[0])
         for circuit in np.flatnonzero((binds & scarce)[1:].any(axis=1))[:_MOST_CUTS] + 1:
             alone = np.zeros_like(inside)
@@ -122,7 +133,8 @@ class CutPool:
             return self._efficiency
         if group.number == _PEAK:
             return self._peak_weight
-        return float(np.diff(self._levels, prepend=0)[group.number])
+        steps = np.diff(np.sort(np.append(self._levels, 0)))
+        return float(steps[group.number])
 
     def _cut(self, inside: Bools, root_kw: Floats | float) -> tuple[Bools, float, Bools]:
         """Complete a set of cells. Also returns what reaches it, and the limits on its border."""
@@ -136,24 +148,24 @@ class CutPool:
             inside[circuit], binds[circuit] = own | above, own & ~above
         return inside, float((np.where(binds, limit_kw, 0) @ grid.hours).sum()), binds
 
-    def _keep(self, group: _Group, inside: Bools, capacity_kwh: float) -> None:
-        cuts, cut = self._groups.pop(group, {}), _Cut(inside[self._used], capacity_kwh)
+    def _keep(self, group: _Group, inside: Bools, kwh: float, counts_room: bool = False) -> None:
+        cuts, cut = self._groups.pop(group, {}), _Cut(inside[self._used], kwh, counts_room)
         key = np.packbits(cut.inside).tobytes()
         cuts.pop(key, None)
         cuts[key] = cut
         if len(cuts) > _CUTS_PER_GROUP[group.figure]:
             del cuts[next(iter(cuts))]
         self._groups[group] = cuts
-        most = min(_MOST_CUTS, max(2, _MOST_TABLE_CELLS // cut.inside.size))
+        most = min(_MOST_CUTS, max(2, _MOST_TABLE_CELLS // max(1, cut.inside.size)))
         while sum(map(len, self._groups.values())) > most and len(self._groups) > 1:
             del self._groups[next(iter(self._groups))]
 
 
 def _price_levels(grid: Grid) -> Floats:
-    """The positive prices, thinned out evenly. Negative ones are left to the flow."""
+    """The prices other than 0, thinned out evenly."""
     prices = np.unique(np.append(grid.price, [grid.export_price] * bool(grid.surplus_kw.any())))
-    prices = prices[prices > 0]
-    if len(prices) <= _PRICE_LEVELS:
-        return prices
-    wanted = np.linspace(prices[0], prices[-1], _PRICE_LEVELS)
-    return np.unique(prices[prices.searchsorted(wanted).clip(max=len(prices) - 1)])
+    prices = prices[prices != 0]
+    if len(prices) > _PRICE_LEVELS:
+        wanted = np.linspace(prices[0], prices[-1], _PRICE_LEVELS)
+        prices = prices[prices.searchsorted(wanted).clip(max=len(prices) - 1)]
+    return np.unique(prices)

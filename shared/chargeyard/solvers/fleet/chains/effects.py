@@ -108,8 +108,8 @@ def _draw(tables: Tables, cuts: Cuts, state: State, scratch: Scratch, move: Move
         if vehicle != NOBODY:
             new, old = scratch.draws[side], state.draws[vehicle]
             chain_draws(
-                cuts.free_hours[state.vehicles[vehicle]["cut_row"]],
-                cuts.counts_target,
+                cuts,
+                state.vehicles[vehicle]["cut_row"],
                 tables.vehicles[vehicle]["max_kw"],
                 scratch.stays[side][: move[2 + side] + 1],
                 scratch.floors[side],

@@ -16,6 +16,8 @@ from chargeyard.solvers.features import Feature, features
 from chargeyard.solvers.fleet.chains.cuts import CutPool
 from chargeyard.solvers.fleet.chains.pools import Pools
 from chargeyard.solvers.fleet.depot import UNSERVED, Depot
+from chargeyard.solvers.fleet.figures import COST
+from chargeyard.solvers.fleet.outcome import figures_of
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
@@ -69,7 +71,7 @@ class Judge:
                     return self._candidate(*marched, flow)
                 self.misled = True
                 flow = self._flow(marched[0], run)
-                return flow and self._candidate(*marched, flow)
+                return self._candidate(*marched, flow) if flow else None
         return None
 
     def _yard(self, assignment: Ints) -> Yard:
@@ -106,7 +108,7 @@ class Judge:
         return None
 
     def _without_some(self, assignment: Ints, lack_kwh: Floats, must: bool) -> Ints:
-        """Take a trip from each of the vehicles that lack most, for a pool or, if `must`, nobody."""
+        """Give a trip of each vehicle that lacks most to a pool or, if it `must` go, to nobody."""
         depot, pools, assignment = self._depot, self._pools, assignment.copy()
         lacking = np.flatnonzero(lack_kwh > _TINY_KWH / 10)
         lacking = lacking[np.argsort(-lack_kwh[lacking])][: max(1, len(lacking) // 2)]
@@ -121,12 +123,7 @@ class Judge:
         return assignment
 
     def _candidate(self, assignment: Ints, charging: Charging, flow: Relaxed) -> Candidate:
-        depot, earlier = self._depot, self._earlier
-        figures = (
-            (assignment == UNSERVED).sum(),
-            charging.loss,
-            depot.tables.trips["km"][~np.isin(assignment, depot.electric)].sum(),
-            flow.charging.cost,
-            ((earlier != UNSERVED) & (earlier != assignment)).sum(),
-        )
-        return Candidate(assignment, charging, tuple(map(float, figures)), flow)
+        changes = ((self._earlier != UNSERVED) & (self._earlier != assignment)).sum()
+        goals = figures_of(self._depot, assignment, charging)
+        figures = (*goals[:COST], flow.charging.cost, float(changes))
+        return Candidate(assignment, charging, figures, flow)

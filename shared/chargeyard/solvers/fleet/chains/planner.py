@@ -1,13 +1,13 @@
 """How `chains` spends its time: a start, each goal in turn, and the final charging."""
 
+import math
 from dataclasses import replace
 
 from chargeyard.model import Objective, PlanStatus, Problem
-from chargeyard.model.goals import better, goals, same
+from chargeyard.model.goals import better, goals
 from chargeyard.solvers.arrays import Ints
-from chargeyard.solvers.charging.bottlenecks import bottlenecks
-from chargeyard.solvers.charging.needs import Charging
-from chargeyard.solvers.charging.schedule import schedule
+from chargeyard.solvers.charging.schedule import better_of, schedule
+from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.finish import finish
 from chargeyard.solvers.fleet.bounds.proofs import Proofs
 from chargeyard.solvers.fleet.chains.judge import Judge
@@ -15,9 +15,10 @@ from chargeyard.solvers.fleet.chains.pools import Pools, build_pools, unpooled
 from chargeyard.solvers.fleet.chains.search import Search
 from chargeyard.solvers.fleet.chains.start import still_possible
 from chargeyard.solvers.fleet.depot import Depot, build_depot
-from chargeyard.solvers.fleet.draft import fleet_draft
+from chargeyard.solvers.fleet.exact import solve_exactly
 from chargeyard.solvers.fleet.figures import CHANGES, COST, LOST_KM, MISSING_KWH, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.immediate import on_arrival
+from chargeyard.solvers.fleet.outcome import charged_draft, figures_of
 from chargeyard.solvers.fleet.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.method import Draft
@@ -27,8 +28,8 @@ from chargeyard.solvers.run import Run
 _SHARES = {UNSERVED_TRIPS: 0.5, MISSING_KWH: 0.5, LOST_KM: 0.8, COST: 0.9, CHANGES: 1.0}
 # Rounds without a gain after which a goal is left: sooner, the nearer it is to its bound.
 _PATIENCE = ((1e-4, 0), (1e-3, 1), (1e-2, 2), (float("inf"), 4))
-_COST_PATIENCE = 2
-# With no more pairs of trip and electric vehicle, and no more slots, the exact model may finish.
+_COST_PATIENCE, _BRIEF_SECONDS = 2, 2.0
+# With no more pairs of trip and vehicle, and no more slots, the exact model may finish.
 _SMALL_PAIRS, _SMALL_SLOTS, _EXACT_SECONDS = 80, 120, 5.0
 _MOST_POOL_CELLS = 100_000_000
 
@@ -62,7 +63,7 @@ def plan_chains(problem: Problem, run: Run) -> Draft:
     for goal in range(CHANGES + 1):
         planner.pursue(goal, searching)
     draft = planner.conclude(run)
-    # Only a start that had to be mended, or came from an earlier plan, can have led somewhere worse.
+    # Only a start that was mended, or came from an earlier plan, can have led somewhere worse.
     if drivers or judge.misled:
         first.status = draft.status
         if better(problem, finish(problem, first).summary, finish(problem, draft).summary):
@@ -93,50 +94,43 @@ class _Planner:
 
     def conclude(self, run: Run) -> Draft:
         """Charge the best assignment as well as time allows, and say what is proven."""
-        depot, best = self._depot, self._search.best
-        assignment = unpooled(depot, self._pools, best.assignment, self._earlier)
+        depot, proofs, best = self._depot, self._proofs, self._search.best
+        problem, grid = depot.problem, depot.grid
         self._report("charging", run)
-        needs = needs_of(depot, assignment)
-        charging = _better(
-            best.charging, schedule(depot.problem, depot.grid, needs, run.share(0.8))
-        )
-        figures = (
-            best.figures[UNSERVED_TRIPS],
-            charging.loss,
-            best.figures[LOST_KM],
-            charging.cost,
-        )
-        if depot.problem.tariff is not None and not self._proofs.gap(figures, COST) < 1:
-            self._proofs.try_fluid(figures[:COST], run.share(0.3))
-        bounds = self._proofs.stated(figures)
-        if self._small and any(self._proofs.gap(figures, goal) for goal in range(COST + 1)):
-            assignment, charging, bounds = self._exactly(assignment, charging, bounds, run)
-        ids = [depot.fleet.vehicles[number].id for number in depot.electric]
-        chargers = [charger.id for charger in depot.problem.site.chargers]
-        charges = depot.grid.charges(ids, charging.kw, charging.charger, chargers)
-        draft = fleet_draft(depot, assignment, charges)
-        draft.bounds = bounds
-        needs = needs_of(depot, assignment)
-        found = bottlenecks(depot.problem, depot.grid, needs, charging, run)
-        draft.bottlenecks = [self._proofs.with_km_gain(row, figures) for row in found]
+        assignment = unpooled(depot, self._pools, best.assignment, self._earlier)
+        share = 0.4 if self._small else 0.8
+        found = schedule(problem, grid, needs_of(depot, assignment), run.share(share))
+        charging = better_of(found or best.charging, best.charging)
+        figures = figures_of(depot, assignment, charging)
+        if problem.tariff is not None and proofs.least(figures, COST) == -math.inf:
+            proofs.try_fluid(figures[:COST], run.share(0.3))
+        if self._small and any(proofs.gap(figures, goal) for goal in range(COST + 1)):
+            exact = solve_exactly(depot, assignment, charging, run.share(0.9, _EXACT_SECONDS))
+            assignment, charging = exact.assignment, exact.charging
+            charging = tidy(problem, grid, needs_of(depot, assignment), charging, run)
+            figures = figures_of(depot, assignment, charging)
+            proofs.adopt(figures, exact.bounds)
+        draft = charged_draft(depot, assignment, charging, run)
+        draft.bounds = proofs.stated(figures)
+        draft.bottlenecks = [proofs.with_km_gain(row, figures) for row in draft.bottlenecks]
         stopped = self._cut_short and not run.cancelled()
         draft.status = PlanStatus.TIME_LIMIT if stopped else run.status()
         return draft
-
-    def _exactly(
-        self, assignment: Ints, charging: Charging, bounds: dict[str, float], run: Run
-    ) -> tuple[Ints, Charging, dict[str, float]]:
-        return assignment, charging, bounds
 
     def _rounds(self, goal: int, run: Run, strict: bool) -> None:
         def at_bound() -> bool:
             figures = self._search.best.figures
             return not figures[goal] if goal == CHANGES else not self._proofs.gap(figures, goal)
 
-        idle = 0
+        idle, began, priced = 0, run.elapsed(), self._small
         for count, gained in enumerate(self._search.rounds(goal, run, at_bound, strict)):
-            if goal < CHANGES and not at_bound():
-                self._prove(goal, count, run)
+            best = self._search.best
+            caps, wide = best.figures[:goal], goal < CHANGES and not at_bound()
+            if wide and count == 0:
+                self._proofs.try_fluid(caps, run.share(0.2))
+            elif wide and not priced and self._columns_pay(goal, run.elapsed() - began):
+                self._proofs.try_columns(caps, best.assignment, best.charging.kw, run.share(0.4))
+                priced = True
             self._report(f"improving {[*goals(self._depot.problem), 'stability'][goal]}", run)
             idle = 0 if gained else idle + 1
             if count and idle >= self._patience(goal):
@@ -150,14 +144,10 @@ class _Planner:
         patience = next(rounds for within, rounds in _PATIENCE if gap <= within)
         return min(patience, _COST_PATIENCE) if goal == COST else patience
 
-    def _prove(self, goal: int, count: int, run: Run) -> None:
-        """The quick bound after the first round; after the second, the slow one if it is needed."""
-        best, proofs = self._search.best, self._proofs
-        caps = best.figures[:goal]
-        if count == 0:
-            proofs.try_fluid(caps, run.share(0.2))
-        elif count == 1 and not self._small and proofs.gap(best.figures, goal) > 1e-3:
-            proofs.try_columns(caps, best.assignment, best.charging.kw, run.share(0.4))
+    def _columns_pay(self, goal: int, searched_seconds: float) -> bool:
+        """Whether to try the slow bound. A cost that settles at once is not kept waiting for it."""
+        wide = self._proofs.gap(self._search.best.figures, goal) > _PATIENCE[1][0]
+        return wide and (goal != COST or searched_seconds > _BRIEF_SECONDS)
 
     def _report(self, stage: str, run: Run) -> None:
         figures, problem = list(self._search.best.figures), self._depot.problem
@@ -165,13 +155,3 @@ class _Planner:
         figures[LOST_KM] = self._depot.tables.trips["km"].sum() - figures[LOST_KM]
         named = zip(goals(problem), figures, strict=False)
         run.report(stage, *(Objective(name=n, value=v, bound=bounds.get(n)) for n, v in named))
-
-
-def _better(first: Charging, second: Charging | None) -> Charging:
-    """The second, which is tidier, unless it is worse."""
-    if second is None:
-        return first
-    for ours, theirs in ((first.loss, second.loss), (first.cost, second.cost)):
-        if not same(ours, theirs):
-            return first if ours < theirs else second
-    return second

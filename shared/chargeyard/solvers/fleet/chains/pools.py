@@ -41,7 +41,7 @@ class Pools:
         return np.cumsum(change[:, :-1], axis=1, dtype=np.int16)
 
     def take(self, depot: Depot, spare: Table, trip: int) -> int:
-        """Book the trip in `spare` with a pool that can drive it. Returns that pool, or UNSERVED."""
+        """Book the trip in `spare` with a pool that can drive it, and return that or UNSERVED."""
         during = spare[:, self.first_moment[trip] : self.end_moment[trip]]
         for index in np.flatnonzero(during.all(axis=1)):
             if depot.fleet.vehicles[self.leaders[index]].may_take(depot.fleet.trips[trip]):

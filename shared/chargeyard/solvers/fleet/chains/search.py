@@ -1,11 +1,13 @@
 """Rounds of annealing towards one goal, starting from the best plan so far."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.cooling import Round, rounds
+from chargeyard.solvers.cooling import Round, stages
 from chargeyard.solvers.fleet.chains.anneal import Aim, anneal
 from chargeyard.solvers.fleet.chains.judge import Candidate, Judge
 from chargeyard.solvers.fleet.chains.pools import Pools
@@ -34,7 +36,7 @@ _HEAT = {
 # In the same units: what moving a trip from its earlier vehicle must gain, in a gentle round.
 _PRICE_OF_A_CHANGE = 0.04
 _GENTLE_ROUNDS = 2
-_FIRST_MOVES_PER_TRIP = 300
+_FIRST_MOVES_PER_TRIP, _GROWTH = 300, 3
 _WORK_PER_MOVE = 25
 # A flow takes about as long as this many moves for each vehicle and slot; they get four times that.
 _MOVES_PER_CELL = 5
@@ -64,17 +66,21 @@ class Search:
 
         In a `strict` round every move must also pass the march, which is far slower.
         """
-        first = _FIRST_MOVES_PER_TRIP * _WORK_PER_MOVE * max(10, len(self._earlier))
-        for count, stages in enumerate(rounds(run, first * (10 if strict else 1))):
-            if done():
+        work: float = _FIRST_MOVES_PER_TRIP * _WORK_PER_MOVE * max(10, len(self._earlier))
+        work *= 10 if strict else 1
+        for count in itertools.count():
+            if done() or run.over():
                 return
-            before = self.best
+            before, began = self.best, run.elapsed()
             gentle = (self._earlier != UNSERVED).any() and (count < _GENTLE_ROUNDS or goal >= COST)
-            self._round(goal, stages, done, strict, gentle)
+            self._round(goal, stages(run, work), done, strict, gentle)
+            seconds = run.elapsed() - began
             yield self.best.figures[: goal + 1] != before.figures[: goal + 1]
+            # One round that takes all the time left does more than two that are cut short.
+            work = math.inf if run.remaining() < 2 * _GROWTH * seconds else _GROWTH * work
 
     def _round(
-        self, goal: int, stages: Round, done: Callable[[], bool], strict: bool, gentle: bool
+        self, goal: int, cooling: Round, done: Callable[[], bool], strict: bool, gentle: bool
     ) -> None:
         depot, cut_pool = self._depot, self.judge.cuts
         aim, state = self._aim(goal, gentle), self._state(self.best.assignment)
@@ -86,7 +92,7 @@ class Search:
         patience = _WORK_PER_MOVE * _MOVES_PER_CELL * self._cells
         patience *= 5 if goal >= COST and depot.grid.demand_price else 1
         cuts, beaten, waited = None, False, 0
-        for cooled, work in stages:
+        for cooled, work in cooling:
             if cuts is None:
                 cuts = cut_pool.tables(goal >= COST)
                 scratch = new_scratch(depot, cuts, self._random)

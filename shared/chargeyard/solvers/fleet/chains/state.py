@@ -132,22 +132,14 @@ def _link(tables: Tables, state: State) -> None:
 @lean_kernel
 def _measure_all(tables: Tables, cuts: Cuts, state: State, scratch: Scratch) -> None:
     state.own[MISSING_KWH] = 0
+    chain, stays, floors = scratch.lists[0], scratch.stays[0], scratch.floors[0]
     for vehicle in state.electric:
-        chain, stays, floors = scratch.lists[0], scratch.stays[0], scratch.floors[0]
-        length = read_chain(state, vehicle, chain)
-        missing = max(
-            0.0, chain_missing(tables, cuts.edges, vehicle, chain[:length], stays, floors)
-        )
-        state.vehicles[vehicle]["missing_kwh"] = missing
-        state.own[MISSING_KWH] += missing
-        kw, free = (
-            tables.vehicles[vehicle]["max_kw"],
-            cuts.free_hours[state.vehicles[vehicle]["cut_row"]],
-        )
-        draws = state.draws[vehicle]
-        chain_draws(
-            free, cuts.counts_target, kw, stays[: length + 1], floors, scratch.draws[3], draws
-        )
+        length, row = read_chain(state, vehicle, chain), state.vehicles[vehicle]
+        missing = chain_missing(tables, cuts.edges, vehicle, chain[:length], stays, floors)
+        row["missing_kwh"] = max(0.0, missing)
+        state.own[MISSING_KWH] += row["missing_kwh"]
+        kw, draws = tables.vehicles[vehicle]["max_kw"], state.draws[vehicle]
+        chain_draws(cuts, row["cut_row"], kw, stays[: length + 1], floors, scratch.draws[3], draws)
         for cut in range(len(draws)):
             state.drawn[cut] += draws[cut]
     add_cuts(cuts.groups, cuts.capacity_kwh, state.drawn, state.own, state.figures)
@@ -205,15 +197,16 @@ def chain_missing(
 
 @lean_kernel
 def chain_draws(
-    free_hours: Floats,
-    counts_target: Floats,
+    cuts: Cuts,
+    cut_row: int,
     kw: float,
     stays: Table,
     floors: Floats,
     total: Floats,
     draws: Floats,
 ) -> None:
-    """The least that a chain draws inside each cut: it takes all it can outside, and no sooner."""
+    """The least that a chain draws inside each cut: all it can outside, the rest only when due."""
+    free_hours, counts_target = cuts.free_hours[cut_row], cuts.counts_target
     for cut in range(len(draws)):
         total[cut] = draws[cut] = 0.0
     for index in range(len(stays)):
@@ -224,6 +217,8 @@ def chain_draws(
             outside = min(most, total[cut] + kw * (after[cut] - before[cut]))
             total[cut] = max(outside, least + counts_target[cut] * more)
             draws[cut] += total[cut] - outside
+    for cut in range(len(draws)):
+        draws[cut] -= cuts.counts_room[cut] * total[cut]
 
 
 @lean_kernel
