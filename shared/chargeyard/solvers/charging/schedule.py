@@ -82,6 +82,11 @@ def schedule(problem: Problem, grid: Grid, needs: Needs, run: Run) -> Charging |
     return tidy(problem, grid, needs, search.best.charging, run)
 
 
+def better_of(first: Charging, second: Charging | None) -> Charging:
+    """The second if it loses less or else costs less."""
+    return second if second and _Found(0.0, second).beats(_Found(0.0, first)) else first
+
+
 class _Found(NamedTuple):
     """A schedule that keeps every rule but may miss floors."""
 

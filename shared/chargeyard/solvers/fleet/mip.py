@@ -1,0 +1,77 @@
+"""The exact method: one mixed-integer program, solved by HiGHS for each goal in turn.
+
+It starts from charging on arrival, honours every field, and reports each goal's bound when time
+runs out. Run to the end, it is optimal; with discrete charging, among plans that switch only at the
+edges of slots. After Sassi and Oulamara, "Electric Vehicle Scheduling and Optimal Charging Problem:
+Complexity, Exact and Heuristic Approaches", sections 4 and 5.1.
+"""
+
+from dataclasses import replace
+
+from chargeyard.model import PlanStatus, Problem
+from chargeyard.model.goals import better
+from chargeyard.solvers.arrays import Ints
+from chargeyard.solvers.charging.bottlenecks import bottlenecks
+from chargeyard.solvers.charging.needs import Charging
+from chargeyard.solvers.charging.schedule import better_of, is_discrete, schedule
+from chargeyard.solvers.charging.tidy import tidy
+from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.finish import finish
+from chargeyard.solvers.fleet.depot import Depot, build_depot
+from chargeyard.solvers.fleet.draft import fleet_draft
+from chargeyard.solvers.fleet.exact import Exact, solve_exactly, too_large
+from chargeyard.solvers.fleet.immediate import on_arrival
+from chargeyard.solvers.fleet.pace import leaving_time_to_finish
+from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.run import Run
+
+# HiGHS may be a little late, and the plan that it stops at may gain from being charged anew.
+_START_SHARE, _SEARCH_SHARE = 0.05, 0.93
+_ON_SLOTS = (
+    "No plan is better that switches power only at steps, arrivals, departures and changes of "
+    "price or limit. The bounds hold for switching at any time."
+)
+
+
+def _solve(problem: Problem, run: Run) -> Draft:
+    depot = build_depot(problem)
+    run = leaving_time_to_finish(depot, run)
+    run.report("charging on arrival")
+    first = on_arrival(depot, run)
+    start = _start(depot, depot.assignment_by_id(first.assignments), run.share(_START_SHARE))
+    draft = _draft(depot, solve_exactly(depot, *start, run.share(_SEARCH_SHARE)), run)
+    # Charging on arrival can end a charge within a slot, which the program cannot.
+    if better(problem, finish(problem, first).summary, finish(problem, draft).summary):
+        return replace(first, bounds=draft.bounds, status=draft.status)
+    return draft
+
+
+def _start(depot: Depot, assignment: Ints, run: Run) -> tuple[Ints, Charging]:
+    """The assignment with a charging on the grid or, if none is found, no trips at all."""
+    charging = schedule(depot.problem, depot.grid, needs_of(depot, assignment), run)
+    return (assignment, charging) if charging else _start(depot, depot.nobody(), run)
+
+
+def _draft(depot: Depot, best: Exact, run: Run) -> Draft:
+    problem, grid, charging = depot.problem, depot.grid, best.charging
+    needs = needs_of(depot, best.assignment)
+    if not best.proven:
+        charging = better_of(charging, schedule(problem, grid, needs, run.share(0.7)))
+    charging = tidy(problem, grid, needs, charging, run)
+
+    ids = [depot.fleet.vehicles[number].id for number in depot.electric]
+    plugs = [charger.id for charger in problem.site.chargers]
+    charges = grid.charges(ids, charging.kw, charging.charger, plugs)
+    draft = fleet_draft(depot, best.assignment, charges)
+    draft.bounds, draft.bottlenecks = best.bounds, bottlenecks(problem, grid, needs, charging, run)
+    if not best.proven:
+        draft.status = PlanStatus.CANCELLED if run.cancelled() else PlanStatus.TIME_LIMIT
+    elif is_discrete(problem, grid, needs):
+        draft.notes.append(_ON_SLOTS)
+    return draft
+
+
+METHOD = Method(
+    _solve, honours=EVERYTHING, objections=lambda problem: too_large(build_depot(problem))
+)
