@@ -1,22 +1,13 @@
 """A real store, and a real gRPC server in the test's own process."""
 
 import subprocess
-import time
 from contextlib import contextmanager
 
 from chargeyard.runtime import embedded
 from chargeyard.runtime.server import Server
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import connect, reachable
-
-
-def eventually(condition, seconds=120):
-    """The first true value of `condition`. The limit only ends a test that would hang."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.02)
-    return value
+from tests.support.waiting import eventually
 
 
 class StoreProcess:

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 
 from celery import signals
 
@@ -15,6 +16,8 @@ from chargeyard_planner.worker.shift import Shift
 
 
 def _run(settings: Settings, store: Store) -> None:
+    # Celery writes its notices to standard output, in among the JSON lines.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     app, shift = broker.celery_app(settings), Shift(settings, store)
 
     @app.task(name=broker.WORK_TASK)

@@ -1,0 +1,218 @@
+"""`chargeyard up` and the commands that manage it, as an operator would use them."""
+
+import json
+import re
+import shutil
+import signal
+import socket
+import subprocess
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from chargeyard import check_plan, solve
+from chargeyard.cli import build_app
+from chargeyard.client import ServiceError
+from chargeyard.model import InvalidInputError, parse_plan
+from chargeyard.runtime.settings import Settings, variable
+from chargeyard.runtime.store import connect, reachable
+from tests.support.build import ev
+from tests.support.depots import depot, long_search, queue_long
+from tests.support.stack import chargeyard, free_ports, running, running_stack
+from tests.support.waiting import eventually
+
+ROOT = Path(__file__).parents[2]
+
+
+def command(*arguments, token=None):
+    """What a command prints, run in this process."""
+    variables = {"CHARGEYARD_TOKEN": token, "CHARGEYARD_REDIS_URL": None}
+    result = CliRunner().invoke(
+        build_app(), list(map(str, arguments)), env=variables, catch_exceptions=False
+    )
+    assert result.exit_code == 0, result.output
+    return result.stdout.strip()
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    """It needs tokens, and its folder's path would do for no socket or URL."""
+    folder = tmp_path_factory.mktemp("stack") / ("ø #?" + "long" * 30)
+    token = command("tokens", "create", "admin", "--all-sites", "--write", "--data", folder)
+    with running_stack(folder, require_tokens=True) as started:
+        started.token = token
+        yield started
+
+
+@pytest.fixture
+def remote(stack):
+    return lambda *arguments: command(*arguments, "--server", stack.address, token=stack.token)
+
+
+@pytest.fixture
+def client(stack):
+    with stack.client(token=stack.token) as opened:
+        yield opened
+
+
+def test_a_plan_through_the_services_is_the_plan_made_in_process(client):
+    seen, options = [], {"method": "immediate", "previous": solve(depot(), method="immediate")}
+    remote, local = (
+        client.plan(depot(), on_progress=seen.append, **options),
+        solve(depot(), **options),
+    )
+    assert remote.model_copy(update={"solve_seconds": local.solve_seconds}) == local
+    assert seen[-1].stage != "queued"
+
+
+def test_cancelling_a_call_to_plan_returns_the_best_plan_so_far(client):
+    problem = long_search()
+    stages = set()
+    plan = client.plan(
+        problem,
+        time_limit_seconds=600,
+        on_progress=lambda progress: stages.add(progress.stage),
+        cancelled=lambda: bool(stages - {"queued"}),
+    )
+    assert plan.status == "PLAN_STATUS_CANCELLED"
+    assert check_plan(problem, plan).valid
+
+
+def test_one_request_id_follows_a_plan_through_the_logs_and_no_token_does(stack, client):
+    started = []
+    client.plan(depot("traced"), method="immediate", on_start=started.append)
+    for name in ("intake", "planner", "worker-1"):
+        eventually(lambda name=name: stack.logs(name, request_id=started[0].request_id))
+        text = (stack.folder / "logs" / f"{name}.log").read_text()
+        assert all(json.loads(line)["service"] for line in text.split("\n")[:-1])
+        assert stack.token[4:] not in text
+    assert stack.metric("intake", "chargeyard_rpc_calls_total", method="CreateProblem") >= 1
+    eventually(lambda: stack.metric("worker-1", "chargeyard_worker_attempts_total"))
+    assert {stack.metric(name, "chargeyard_store_up") for name in ("dispatch", "beat")} == {1}
+
+
+def test_the_beat_plans_a_scheduled_site_once_its_prices_have_come(stack, remote, tmp_path):
+    start = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(hours=6)
+    hours = [(start + timedelta(hours=hour)).isoformat() for hour in range(25)]
+    day = {
+        "site": {"id": "nightly"},
+        "fleet": {
+            "vehicles": [ev("bus")],
+            "trips": [{"id": "t", "start": hours[1], "end": hours[2], "distance_km": 10}],
+        },
+        "tariff": {
+            "currency": "EUR",
+            "prices": [{"start": hours[0], "end": hours[24], "per_kwh": 1}],
+        },
+    }
+    (file := tmp_path / "day.json").write_text(json.dumps(day))
+    remote("sites", "put", file)
+    remote(
+        "sites", "upload", "nightly", "--vehicles", file, "--trips", file, "--date", start.date()
+    )
+    times = ("--at", f"{start - timedelta(hours=7):%H:%M}", "--start", f"{start:%H:%M}")
+    remote("schedules", "set", "nightly", *times, "--method", "immediate")
+    eventually(lambda: stack.metric("planner", "chargeyard_nightly_missing_prices", site="nightly"))
+
+    remote("sites", "upload", "nightly", "--prices", file)
+    (job,) = eventually(lambda: json.loads(remote("jobs", "list", "--site", "nightly"))["jobs"])
+    assert json.loads(remote("jobs", "watch", job["id"]))["state"] == "JOB_STATE_SUCCEEDED"
+    assert parse_plan(json.loads(remote("jobs", "plan", job["id"]))).summary.cost == pytest.approx(
+        10
+    )
+    assert json.loads(remote("schedules", "show", "nightly"))["days"][0]["job_id"] == job["id"]
+    assert stack.metric("planner", "chargeyard_nightly_missing_prices", site="nightly") == 0
+    assert stack.metric("planner", "chargeyard_nightly_plan_age_seconds", site="nightly") > 0
+
+    assert "nightly" in remote("schedules", "list")
+    remote("schedules", "delete", "nightly")
+    assert json.loads(remote("sites", "show", "nightly"))["id"] == "nightly"
+    remote("sites", "delete", "nightly")
+    assert "nightly" not in remote("sites", "list") + remote("schedules", "list")
+
+
+def test_a_job_is_cancelled_from_the_command_line(client, remote):
+    job = queue_long(client)
+    remote("jobs", "cancel", job.id)
+    eventually(lambda: job.id in remote("jobs", "list", "--state", "cancelled"))
+    assert json.loads(remote("jobs", "show", job.id))["cancel_requested"]
+
+
+def test_tokens_are_made_and_revoked_while_the_stack_runs(stack):
+    data, listing = ("--data", stack.folder), ("sites", "list", "--server", stack.address)
+    token = command("tokens", "create", "screen", "--site", "north", *data)
+    command(*listing, token=token)
+    assert token not in (listed := command("tokens", "list", *data))
+    assert [each["name"] for each in json.loads(listed)["tokens"]] == ["admin", "screen"]
+    with pytest.raises(InvalidInputError, match="already a token"):
+        command("tokens", "create", "screen", "--all-sites", *data)
+    command("tokens", "revoke", "screen", *data)
+    with pytest.raises(ServiceError, match="UNAUTHENTICATED"):
+        command(*listing, token=token)
+
+
+@pytest.fixture
+def outside_store(tmp_path):
+    """The settings for a Redis server with a password."""
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server is not installed")
+    port, password = free_ports(1), "p@ss/word"
+    settings = {"redis_url": f"redis://127.0.0.1:{port}/3", "redis_password": password}
+    flags = ["--bind", "127.0.0.1", "--port", str(port), "--requirepass", password, "--save", ""]
+    with subprocess.Popen(
+        ["redis-server", *flags], cwd=tmp_path, stdout=subprocess.DEVNULL
+    ) as server:
+        try:
+            eventually(lambda: reachable(connect(Settings(**settings))))
+            yield settings
+        finally:
+            server.kill()
+
+
+def test_a_backup_moves_a_stack_to_redis_beside_the_first(stack, client, outside_store, tmp_path):
+    started = []
+    plan = client.plan(depot("moved"), method="immediate", on_start=started.append)
+    command("backup", tmp_path / "backup.gz", "--data", stack.folder)
+    assert chargeyard("restore", tmp_path / "backup.gz", **outside_store).returncode == 0
+    with (
+        running_stack(tmp_path / "second", require_tokens=True, **outside_store) as second,
+        second.client(token=stack.token) as moved,
+    ):
+        assert moved.planner.get_problem_and_plan(started[0].id) == (depot("moved"), plan)
+        assert moved.plan(depot(), method="immediate").summary == plan.summary
+        assert second.logs("planner", cause="appendonly is no, not yes")
+        pids = [*second.pids().values(), second.solver_pid("worker-1")]
+        second.process.send_signal(signal.SIGINT)
+        assert second.process.wait() == 0
+    assert not any(map(running, pids))
+    assert not any("p@ss" in log.read_text() for log in (second.folder / "logs").iterdir())
+
+
+def test_a_folder_in_use_a_taken_port_and_no_store_are_refused_plainly(stack, tmp_path):
+    result = chargeyard("up", "--data", stack.folder, "--port", free_ports())
+    assert (result.returncode, result.stderr) == (
+        1,
+        f"error: another stack is using {stack.folder}\n",
+    )
+    with socket.create_server(("127.0.0.1", port := free_ports())):
+        result = chargeyard("up", "--data", tmp_path, "--port", port, "--workers", 0)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert f"cannot listen on 127.0.0.1:{port}" in result.stderr
+    result = chargeyard("run", "intake")
+    assert (result.returncode, "CHARGEYARD_REDIS_URL: is required" in result.stderr) == (2, True)
+
+
+def test_the_python_examples_of_the_manual_run(stack, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("CHARGEYARD_TOKEN", stack.token)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+    names = {}
+    exec("\n".join(examples).replace("127.0.0.1:50051", stack.address), names)
+    assert names["plan"].summary.unserved == 0
+
+
+def test_the_manual_explains_every_setting():
+    manual = (ROOT / "docs/operations.md").read_text()
+    assert [name for name in Settings.model_fields if f"`{variable(name)}`" not in manual] == []
