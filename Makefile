@@ -1,21 +1,59 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --constraint requirements.lock
+STUBS ?= shared
 
-.PHONY: install warm test lint protos demo bench
+.PHONY: install demo test lint protos warm lock bench
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.lock
-	$(BIN)/pip install --quiet --no-deps --editable .
+	$(PIP) --editable .
+	$(MAKE) --no-print-directory warm
 	touch $@
 
-protos:
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev]'
+	touch $@
+
+# From an empty cache: numba does not notice when a kernel that another one calls has changed.
+warm:
+	@echo "Compiling the solvers. This takes a minute or two, once."
+	@find shared -name '*.nb[ci]' -delete
+	@$(BIN)/python -m chargeyard.warm
+
+demo: install
+	$(BIN)/python examples/demo.py
+
+test: .venv/installed-dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+
+protos: .venv/installed-dev
 	$(BIN)/python -m grpc_tools.protoc --proto_path=protos \
 		--plugin=protoc-gen-mypy=$(BIN)/protoc-gen-mypy \
+		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) protos/chargeyard/v1/*.proto
+	$(BIN)/python -m grpc_tools.protoc --proto_path=protos \
 		--plugin=protoc-gen-mypy_grpc=$(BIN)/protoc-gen-mypy_grpc \
-		--python_out=shared --mypy_out=quiet:shared protos/chargeyard/v1/*.proto
-	grep -l '^service ' protos/chargeyard/v1/*.proto | xargs -r $(BIN)/python -m grpc_tools.protoc \
-		--proto_path=protos --plugin=protoc-gen-mypy_grpc=$(BIN)/protoc-gen-mypy_grpc \
-		--grpc_python_out=shared --mypy_grpc_out=quiet:shared
+		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS) \
+		$$(grep -l '^service ' protos/chargeyard/v1/*.proto)
+
+# Needs uv.
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		pyproject.toml --output-file requirements.lock
+
+.venv-peers/installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement $<
+	touch $@
+
+bench: .venv/installed-dev .venv-peers/installed
+	$(BIN)/python -m benchmarks $(ONLY)
