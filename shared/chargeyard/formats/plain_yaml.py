@@ -28,6 +28,8 @@ def parse_yaml(text: str, name: str) -> Any:
         return _Builder(yaml.parse(text, Loader=loader), name).document()
     except yaml.MarkedYAMLError as error:
         cause = " ".join(part for part in (error.problem, error.context) if part)
+        if "\t" in text and "cannot start any token" in cause:
+            cause += "; indent with spaces, not tabs"
         raise invalid(_place(name, error.problem_mark), f"not valid YAML: {cause}") from None
     except yaml.YAMLError:
         raise invalid(name, "is not JSON or YAML: it holds control characters") from None

@@ -19,9 +19,12 @@ from chargeyard.formats.tables.times import SHARED_FIELDS, Times
 from chargeyard.formats.tables.units import Quantity
 from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, MIN_CHARGE_POWERS
 from chargeyard.model import Session
+from chargeyard.model.errors import invalid
 
 # A common single-phase charger, for the many exports that do not say what a car could take.
 _USUAL_KW = 7.4
+# With more than this, a stay that begins and ends in one minute has a wrong time.
+_KWH_IN_A_MINUTE = 1
 
 _IDS = (
     "session id, session, session no, transaction id, charging event, plug in event id, event id, "
@@ -69,6 +72,8 @@ _FIELDS = (
 def read_sessions(path: Location, days: Days, reading: Reading) -> list[Record]:
     """The sessions that arrive on `days`, in order of arrival."""
     sheet = _sheet(unzipped(read_source(path)), reading)
+    if not sheet.rows:
+        raise invalid(sheet.table.name, "holds no sessions")
     times = Times.of_stays(sheet, days, "arrival", "departure")
     sessions = sheet.records(Session, partial(_sessions, sheet, times, days))
     times.account_for(days)
@@ -108,8 +113,9 @@ def _modified(entry: Mapping[str, Any]) -> float:
 
 def _sessions(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict[str, Any]]:
     for start in times.starts(row, "arrival", days):
-        arrival, departure = start.moment, times.end(row, "departure", start)
         fields = sheet.values(row, Session)
+        brief = fields.get("energy_kwh", 0) <= _KWH_IN_A_MINUTE
+        arrival, departure = start.moment, times.end(row, "departure", start, brief)
         fields.update(arrival=arrival, departure=departure)
         expected = times.after(row, "expected_departure", start)
         if expected and expected > arrival:

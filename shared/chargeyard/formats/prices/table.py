@@ -58,7 +58,7 @@ class PriceTable:
         auctions = columns_like(header, self._publisher.auction)
         if not (self._publisher.name or self._times_repeat()):
             # A name such as "Peak" beside each row of a tariff sets no series apart.
-            areas = [index for index in areas if len({row.at(index) for row in sheet.rows}) == 1]
+            areas = [i for i in areas if i not in columns_like(header, "name|zone")]
         stated = [text for text in header if text.startswith("BZN|")]
         # The other areas' columns are accounted for by the choice among them.
         self._keys += [*areas, *auctions, *columns]

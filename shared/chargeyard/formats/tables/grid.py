@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.source import Source
+from chargeyard.formats.tables.encoding import decode
 from chargeyard.formats.tables.numbers import Exact
 from chargeyard.formats.tables.units import is_unit
 from chargeyard.model.errors import invalid
@@ -19,7 +21,6 @@ Score = Callable[[Sequence[str]], int]
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEADER_WITHIN = 50
 _TOTAL = re.compile(r"(grand )?totals?:?|summ?e?:?|gesamt:?|totaal:?|totalt:?", re.IGNORECASE)
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 
 
 class Row(NamedTuple):
@@ -51,9 +52,10 @@ class Table:
 
 def text_table(source: Source, score: Score, reading: Reading) -> Table:
     """A delimited file. `score` counts the known columns in a row, to find the header."""
-    text, remarks = _decode(source, reading)
+    text, remarks = decode(source, reading.encoding)
     if "\0" in text:
-        raise invalid(source.name, "is not a table: it is neither text nor a workbook")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise invalid(f"{source.name}:{line}", "has a zero byte: it is neither text nor a workbook")
     tops = {mark: list(islice(_split(text, mark), _HEADER_WITHIN)) for mark in _DELIMITERS}
     delimiter = max(tops, key=lambda mark: header_merit(tops[mark], score))
     rows = list(_split(text, delimiter))
@@ -85,16 +87,16 @@ def header_merit(rows: Sequence[Row], score: Score) -> tuple[int, int]:
 
 def table_from(name: str, rows: list[Row], score: Score) -> Table:
     """Find the header among the first rows, and drop titles, totals and footnotes."""
-    rows = [row for row in rows if any(row.cells)]
+    rows = [row for row in rows if not _is_empty(row)]
     if not rows:
         raise invalid(name, "is empty")
     top = max(rows[:_HEADER_WITHIN], key=lambda row: _merit(row, score))
     body = [row for row in rows[rows.index(top) + 1 :] if row.cells != top.cells]
     table = Table(name, list(top.cells), body, [f"header on line {top.line}"])
-    if body and all(is_unit(cell) for cell in body[0].cells if cell):
+    if body and _is_unit_row(body[0]):
         table.remarks.append(f"units on line {body[0].line}")
         for index, unit in enumerate(body.pop(0).cells[: len(table.header)]):
-            table.header[index] = f"{table.header[index]} {unit}".strip()
+            table.header[index] = f"{table.header[index]} ({unit})" if unit else table.header[index]
     while body and _is_footer(body[-1]):
         table.remarks.append(f"line {body.pop().line} left out as a total or footnote")
     table.rows = [row for row in body if not _is_comment(row)]
@@ -106,6 +108,17 @@ def _merit(row: Row, score: Score) -> tuple[int, int]:
     known = score(row.cells)
     width = sum(map(bool, row.cells))
     return (known, 0) if known > 1 else (0, width)
+
+
+def _is_empty(row: Row) -> bool:
+    """Rules drawn with dashes, and the fence round a pasted table, count as empty."""
+    return not any(cell.strip("-=_") for cell in row.cells) or row.cells[0].startswith("```")
+
+
+def _is_unit_row(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell.strip("-")]
+    others = [cell for cell in filled if not is_unit(cell)]
+    return 2 * len(others) < len(filled) and not re.search(r"\d", "".join(others))
 
 
 def _is_comment(row: Row) -> bool:
@@ -123,7 +136,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            yield Row(line, [_clean(cell) for cell in cells])
+            yield Row(line, [clean(cell) for cell in cells])
             line = reader.line_num + 1
     except csv.Error:
         # The cell outgrew the reader's limit, which is reported as the open quote that it is.
@@ -139,8 +152,9 @@ def _refuse_open_quote(rows: list[Row], delimiter: str, name: str) -> None:
                 raise invalid(f"{name}:{row.line}", "a quotation mark opens here and never closes")
 
 
-def _clean(cell: str) -> str:
-    cell = cell.strip().strip("\ufeff\u200b\x1a")
+def clean(cell: str) -> str:
+    """A cell without padding, and with accents in one form so that ids match across files."""
+    cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b\x1a")
     # Exports write ="007" to keep a spreadsheet from dropping the zeros.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
@@ -153,28 +167,3 @@ def _json_cell(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Exact(value)
     return "" if value is None else str(value).strip()
-
-
-def _decode(source: Source, reading: Reading) -> tuple[str, list[str]]:
-    if source.marked_encoding or reading.encoding:
-        return source.text(reading.encoding, "name the right one with --encoding"), []
-    try:
-        return source.data.decode(), []
-    except UnicodeDecodeError:
-        page = _code_page(source.data)
-    text = source.text(page, "name the file's code page with --encoding")
-    sample = next(iter(re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)), "")
-    return text, [f"not UTF-8, so read as {page} (if {sample!r} looks wrong, pass --encoding)"]
-
-
-def _code_page(data: bytes) -> str:
-    """Western European, unless whole words lie outside ASCII or bytes fall where it has none.
-
-    A detector is asked only then: on a sheet with a few accents it is wrong more often than not.
-    """
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb3\xb9\xbf][a-z]", data):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(data[: 2**20], cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"

@@ -22,8 +22,8 @@ def opening(source: Source) -> str:
 
 def is_document(source: Source) -> bool:
     """Whether a file is JSON or YAML rather than a table."""
-    is_yaml = re.search(r"\.ya?ml(\.gz)?$", source.name, re.IGNORECASE)
-    return bool(is_yaml or re.match(r"\{|\[\s*[{\]]", opening(source)))
+    named = re.search(r"\.(json|ya?ml)(\.gz)?$", source.name, re.IGNORECASE)
+    return bool(named or re.match(r"\{|\[\s*[{\]]", opening(source)))
 
 
 def load_table(source: Source, kind: str, score: Score, reading: Reading) -> Table:

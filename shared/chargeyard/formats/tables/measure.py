@@ -1,5 +1,6 @@
 """The numbers of one column: their decimal mark and their unit."""
 
+import math
 from contextlib import suppress
 from functools import cached_property
 
@@ -24,7 +25,7 @@ from chargeyard.formats.tables.units import (
 from chargeyard.model.errors import InvalidInputError, invalid
 
 _BLANKS = frozenset(
-    {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "n/e", "#n/a", "nan", "null", "none"}
+    {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "n/e", "nan", "null", "none"}
 )
 
 
@@ -106,7 +107,9 @@ class Measure:
             return unit
         if self._quantity is Quantity.PRICE and (money := unit_named(text, Quantity.MONEY)):
             energy = take_unit(words_of(self.unit.name), Quantity.ENERGY)[0] or Unit("kWh")
-            return Unit(money.name, money.factor / energy.factor)
+            if not math.isclose(money.factor / energy.factor, self.unit.factor):
+                raise ValueError(f"{cell!r} contradicts the column's unit, {self.unit.name}")
+            return self.unit
         raise ValueError(f"{cell!r} is not a number")
 
     def _scale(self, named: Unit | None) -> Unit:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 _SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
@@ -23,9 +24,12 @@ def split_amount(cell: str) -> tuple[str, str]:
     """The digits of a cell such as `€ 0,25` or `80 %`, and the unit written beside them."""
     if isinstance(cell, Exact):
         return cell, ""
-    text = _SPACES.sub("", cell.lstrip("'").replace("\u2212", "-").replace("\u2013", "-"))
+    text = unicodedata.normalize("NFKC", cell)
+    text = _SPACES.sub("", text.lstrip("'").replace("\u2212", "-").replace("\u2013", "-"))
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    elif re.fullmatch(r"[\d.,]+-", text) and text[-2].isdigit():
+        text = f"-{text[:-1]}"
     if not (match := _AMOUNT.fullmatch(text)):
         return cell, ""
     return match[1] + match[3], f"{match[2]} {match[4] or ''}".strip()

@@ -28,7 +28,7 @@ _RANGE = re.compile(r"\s+(?:-|to|bis)\s+|\s*\u2013\s*")
 
 def halves(cell: str) -> list[str]:
     """The two ends of a cell such as `06:00 - 07:00`, or the whole of any other."""
-    parts = _RANGE.split(cell, maxsplit=1)
+    parts = _RANGE.split(cell[:200], maxsplit=1)
     # In "2026-03-02 - 06:00" the dash parts a date from its time.
     return parts if len(parts) == 2 and (":" in parts[0]) == (":" in parts[1]) else [cell]
 
@@ -48,6 +48,7 @@ class Times:
     def __init__(self, sheet: Sheet, zone: ZoneInfo, order: str | None = None) -> None:
         self._sheet = sheet
         self._days_seen = Counter[date]()
+        self._dated: set[str] = set()
         names = [name for name in sheet.columns if sheet.fields[name].holds is Content.TIME]
         self._order = sheet.reading.date_order or self._date_order(names, order)
         named = {name: _header_zone(sheet.columns[name].header) for name in names}
@@ -64,7 +65,7 @@ class Times:
         sheet.require("duration" if sheet.has("duration") and not sheet.has(last) else last)
         times = cls(sheet, days.zone)
         for name in (first, last):
-            times._require_clock(name)
+            times._survey(name)
         return times
 
     def stamp(self, row: Row, name: str) -> Stamp | None:
@@ -121,13 +122,19 @@ class Times:
             self._sheet.tally[f"times in {self._sheet.label(name)} that fall on the next day"] += 1
         return self.instant(name, stamp, start.day + DAY if wraps else start.day)
 
-    def end(self, row: Row, name: str, start: Start) -> datetime:
-        """When a row ends. Its duration counts where it has no end, or one in the same minute."""
+    def end(self, row: Row, name: str, start: Start, brief: bool = False) -> datetime:
+        """When a row ends. Its duration counts where it has no end, or one in the same minute.
+
+        Failing that, a row that may be `brief` gets that one minute.
+        """
         sheet = self._sheet
         end = self.after(row, name, start)
         if end in (None, start.moment) and (hours := sheet.value(row, "duration")):
             end = start.moment + timedelta(seconds=round(min(max(hours, 0), 1e5) * 3600))
             sheet.tally[f"rows that get their end from {sheet.label('duration')}"] += 1
+        if brief and end == start.moment:
+            end = start.moment + timedelta(minutes=1)
+            sheet.tally["rows that end as they start, which get one minute"] += 1
         if end is None:
             raise sheet.bad(name, "is empty")
         odd = not timedelta() < end - start.moment <= _WEEK
@@ -150,6 +157,8 @@ class Times:
         clock, day = stamp.clock or timedelta(), stamp.day or self.day_of(row)
         if day is None and f"{name}_date" in self._sheet.columns:
             raise self._sheet.bad(f"{name}_date", "holds no date")
+        if day is None and name in self._dated:
+            raise self._sheet.bad(name, "has no date, though other rows have")
         if day is None:
             for each in days.dates:
                 yield self.start_on(name, stamp, each, f"@{each}" if days.count > 1 else "")
@@ -161,13 +170,17 @@ class Times:
         if listed in days:
             yield self.start_on(name, stamp, day)
 
-    def _require_clock(self, name: str) -> None:
-        """Refuse a column of bare dates, which would all be read as midnight."""
-        with suppress(BadRowError):
-            stamps = [self.stamp(row, name) for row in self._sheet.rows[:100]]
-            if any(stamps) and all(not stamp or stamp.clock is None for stamp in stamps):
-                cause = f"the column {self._sheet.label(name)} has dates but no time of day"
-                raise invalid(self._sheet.table.name, f"{cause}: pass --map {name}=DATE+TIME")
+    def _survey(self, name: str) -> None:
+        """See whether a column has dates. One with only dates would be read as midnights."""
+        stamps: list[Stamp] = []
+        for row in self._sheet.rows[:100]:
+            with suppress(BadRowError):
+                stamps += filter(None, [self.stamp(row, name)])
+        if any(stamp.day for stamp in stamps):
+            self._dated.add(name)
+        if stamps and all(stamp.clock is None for stamp in stamps):
+            cause = f"the column {self._sheet.label(name)} has dates but no time of day"
+            raise invalid(self._sheet.table.name, f"{cause}: pass --map {name}=DATE+TIME")
 
     def account_for(self, days: Days) -> None:
         """Say how many rows fell on other days, and refuse days that the sheet does not reach."""

@@ -72,6 +72,8 @@ _SIMPLE = {
     ),
     Quantity.MONEY: _MONEY,
 }
+# Written apart, the "k Wh" of a header would pass for Wh.
+_SPLIT_UNIT = re.compile(r"(?<![a-z])([km])[ _-]?(w)(?:[ _·-]?(h))?(?![a-z])", re.IGNORECASE)
 _SIGNS = {
     "€": "eur",
     "$": "dollars",
@@ -87,8 +89,11 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l"} | {k: f" {v} " for k
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a header, without case, accents or punctuation. `kWhDelivered` has two."""
-    text = re.sub(r"[kKM]Wh(?!r)|kW(?![hH])|SoC", lambda match: f" {match[0].lower()} ", text[:200])
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=UTC)(?=[A-Z][a-z])", " ", text)
+    text = _SPLIT_UNIT.sub(lambda match: "".join(filter(None, match.groups())), text[:200])
+    text = re.sub(
+        r"(?i:kwh)(?!r\b|s\b)|MWh(?!r)|kW(?![hH])|SoC", lambda match: f" {match[0].lower()} ", text
+    )
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", text)
     text = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
     plain = "".join(letter for letter in text if not unicodedata.combining(letter))
     return tuple(re.findall(r"[^\W\d_]+|\d+", plain))
@@ -125,7 +130,8 @@ def quantity_in(words: tuple[str, ...]) -> Quantity | None:
 def _price(words: tuple[str, ...]) -> tuple[Unit | None, tuple[str, ...]]:
     energy, rest = take_unit(words, Quantity.ENERGY)
     monies = [_MONEY[word] for word in rest if word in _MONEY]
-    if not energy or not (monies or {"per", "price", "preis", "rate", "cost"} & set(rest)):
+    priced = monies or {"price", "preis", "rate", "cost"} & set(rest) or words[-2:-1] == ("per",)
+    if not (energy and priced) or _DISTANCE.keys() & set(rest):
         return None, words
     money = min(monies, key=lambda unit: unit.factor, default=Unit("money"))
     currency = next((unit.currency for unit in monies if unit.currency), None)

@@ -41,7 +41,7 @@ class _Rule(NamedTuple):
     months: frozenset[int]
     start: timedelta
     end: timedelta | None
-    value: float | None
+    value: float
     place: str
 
     def covers(self, day: date) -> bool:
@@ -71,13 +71,15 @@ def weekly_spans(
         sheet.reading.note(f"  hours across midnight are read as {meaning}")
     spans = same_day if split else run_on
     for rule in rules:
-        if not rule.weekdays and rule.value is not None:
+        if not rule.weekdays:
             spans += [Span(*gap, rule.value, rule.place) for gap in gaps(spans, around)]
     return spans
 
 
 def _rule(sheet: Sheet, line: Line) -> _Rule:
-    days = sheet.cell(line.row, "days").lower()
+    if line.value is None:
+        raise BadRowError("has no value")
+    days = sheet.cell(line.row, "days").lower()[:200]
     otherwise = _OTHERWISE.fullmatch(days)
     weekdays = frozenset() if otherwise else _members(sheet, "days", days, _WEEKDAYS)
     months = _members(sheet, "months", sheet.cell(line.row, "months").lower(), _MONTHS)
@@ -123,7 +125,7 @@ def _lay(rules: list[_Rule], window: Window, zone: tzinfo, split: bool) -> Itera
     first = window.start.astimezone(zone).date() - DAY
     for day in (first + n * DAY for n in range((window.end - window.start).days + 3)):
         for rule in rules:
-            if not (rule.end and rule.value is not None and rule.covers(day)):
+            if not (rule.end and rule.covers(day)):
                 continue
             parts = [(rule.start, rule.end)]
             if split and rule.end > DAY:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
@@ -10,21 +11,22 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 from chargeyard.formats.archives import ZIP_MARK, open_archive
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.source import Source
-from chargeyard.formats.tables.grid import Row, Score, Table, header_merit, table_from
+from chargeyard.formats.tables.grid import Row, Score, Table, clean, header_merit, table_from
 from chargeyard.formats.tables.numbers import Exact
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_BYTES
 
 _MAX_CELLS = 20_000_000
 _PERCENT_FORMAT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\b[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
+_UNCALCULATED = re.compile(rb'<c (r="\w+")[^<>]*(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def workbook_table(source: Source, kind: str, score: Score, reading: Reading) -> Table:
     """The worksheet that `--sheet` names, else the one named `kind`, else the one that fits."""
-    has_percent_cells = source.data.startswith(ZIP_MARK) and _inspect(source)
+    parts = _parts(source) if source.data.startswith(ZIP_MARK) else {}
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
+        book = CalamineWorkbook.from_filelike(_with_errors_shown(parts) or io.BytesIO(source.data))
         sheets = {name: _rows(book, name) for name in _candidates(book, source, kind, reading)}
     except CalamineError as error:
         raise invalid(source.name, f"is not a readable workbook: {error}") from None
@@ -35,18 +37,39 @@ def workbook_table(source: Source, kind: str, score: Score, reading: Reading) ->
         raise invalid(source.name, f"the worksheets {names} could all be meant: pass --sheet NAME")
     table = table_from(source.name, sheets[best[0]], score)
     table.remarks.insert(0, f"worksheet {best[0]!r}")
-    table.has_percent_cells = has_percent_cells
+    table.has_percent_cells = bool(_PERCENT_FORMAT.search(parts.get("xl/styles.xml", b"")))
     return table
 
 
-def _inspect(source: Source) -> bool:
-    """Refuse what would exhaust memory, and say whether any cell is formatted as a percentage."""
+def _parts(source: Source) -> dict[str, bytes]:
+    """The files in a workbook, refused if reading them would exhaust memory."""
     with open_archive(source.data, source.name, 4 * MAX_BYTES) as archive:
-        for name in archive.namelist():
-            if name.endswith((".xml", ".rels")):
-                _check_part(archive.read(name), source.name)
-        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
-    return bool(_PERCENT_FORMAT.search(styles))
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for name, content in parts.items():
+        if name.endswith((".xml", ".rels")):
+            _check_part(content, source.name)
+    return parts
+
+
+def _with_errors_shown(parts: dict[str, bytes]) -> io.BytesIO | None:
+    """The workbook with failed formulas as text, if it has any.
+
+    The reader gives #DIV/0! as an empty cell, which would then take its field's default.
+    """
+    unsaved = rb'<c \1 t="str"><v>a formula that was never calculated</v></c>'
+    changed = {
+        name: shown
+        for name, xml in parts.items()
+        if name.startswith("xl/worksheets/")
+        and (shown := _UNCALCULATED.sub(unsaved, xml.replace(b' t="e"', b' t="str"'))) != xml
+    }
+    if not changed:
+        return None
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in (parts | changed).items():
+            archive.writestr(name, content)
+    buffer.seek(0)
+    return buffer
 
 
 def _check_part(xml: bytes, name: str) -> None:
@@ -68,10 +91,15 @@ def _candidates(book: CalamineWorkbook, source: Source, kind: str, reading: Read
         return [n for n in book.sheet_names if n.strip().casefold() in map(str.casefold, wanted)]
 
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    if reading.worksheets and len(book.sheet_names) > 1 and not among([*reading.worksheets, kind]):
+    # As with the other flags, `trips=Monday` is for one kind of sheet and `Monday` for any.
+    pairs = [text.rpartition("=") for text in reading.worksheets]
+    wanted = [name for prefix, _, name in pairs if prefix in ("", kind)]
+    if wanted and len(book.sheet_names) > 1 and not among([*wanted, kind]):
         names = ", ".join(map(repr, book.sheet_names))
         raise invalid(source.name, f"--sheet names none of its worksheets: {names}")
-    return [*among(reading.worksheets), *among([kind])] or visible or book.sheet_names
+    if any(prefix == kind for prefix, *_ in pairs) and among(wanted):
+        return among(wanted)
+    return [*among(wanted), *among([kind])] or visible or book.sheet_names
 
 
 def _rows(book: CalamineWorkbook, name: str) -> list[Row]:
@@ -99,4 +127,4 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         seconds = round(value.total_seconds())
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return str(value).strip()
+    return clean(str(value))

@@ -1,0 +1,126 @@
+"""One problem from several sheets: its horizon, its site, and faults across files."""
+
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from chargeyard import check_plan
+from chargeyard.cli import build_app
+from chargeyard.formats.files import load_plan, load_problem
+from tests.formats.support import DAY, EXAMPLES, built, per_kwh, refusal
+
+VEHICLES = ("--vehicles", EXAMPLES / "vehicles.csv")
+FLEET = (*VEHICLES, "--trips", EXAMPLES / "trips.csv", *DAY)
+PARKING = ("--sessions", EXAMPLES / "sessions.csv", *DAY)
+PRICES = ("--prices", EXAMPLES / "prices.csv")
+
+
+@pytest.fixture
+def one_day(write):
+    """The example prices, parted into the day's and the next day's."""
+    header, *rows = (EXAMPLES / "prices.csv").read_text().splitlines()
+    days = {"today.csv": rows[:24], "tomorrow.csv": rows[24:]}
+    return [("--prices", write("\n".join([header, *part]), name)) for name, part in days.items()]
+
+
+def ends(problem):
+    return problem["horizon"]["start"], problem["horizon"]["end"]
+
+
+def test_a_fleet_is_planned_until_its_first_departure_comes_round():
+    assert ends(built(*FLEET, *PRICES)) == ("2027-03-08T23:00:00Z", "2027-03-10T04:15:00Z")
+
+
+def test_a_car_park_is_planned_until_the_last_car_leaves():
+    assert ends(built(*PARKING)) == ("2027-03-08T23:00:00Z", "2027-03-10T05:30:00Z")
+
+
+def test_the_horizon_may_be_set():
+    problem = built(*FLEET, "--start=05:00", "--end=05:00")
+    assert ends(problem) == ("2027-03-09T04:00:00Z", "2027-03-10T04:00:00Z")
+    assert "trips.csv:16: end: is after the horizon ends" in refusal(built, *FLEET, "--end=24:00")
+
+
+def test_prices_that_end_after_the_last_trip_shorten_the_horizon_and_say_so(write, one_day):
+    problem = built(*VEHICLES, "--trips", write("start,end,km\n06:00,18:00,50"), *DAY, *one_day[0])
+    assert ends(problem)[1] == "2027-03-09T23:00:00Z"
+    assert "where the prices end" in problem.notes
+
+
+def test_prices_that_end_before_the_last_trip_are_refused_with_the_remedies(one_day):
+    today, tomorrow = one_day
+    said = refusal(built, *FLEET, *today)
+    assert "no price from 2027-03-10 00:00 CET to 2027-03-10 02:35 CET" in said
+    assert "--repeat-prices" in said
+    assert built(*FLEET, *today, *tomorrow) == built(*FLEET, *PRICES)
+    repeated = per_kwh(built(*FLEET, *today, "--repeat-prices")["tariff"])
+    assert repeated[24:] == repeated[:6]
+
+
+def test_trips_with_no_date_repeat_on_each_day():
+    trips = built(*FLEET, "--days=2")["fleet"]["trips"]
+    assert [(trip["id"], trip["start"]) for trip in trips[:2]] == [
+        ("1-early@2027-03-09", "2027-03-09T04:15:00Z"),
+        ("1-early@2027-03-10", "2027-03-10T04:15:00Z"),
+    ]
+
+
+def test_the_site_comes_from_sheets_and_flags(write):
+    circuits = write("Circuit,Limit (kW)\nhall,200\nyard,150")
+    sheets = ("--chargers", EXAMPLES / "chargers.csv", "--base-load", EXAMPLES / "base-load.csv")
+    flags = ("--limit-kw=0", "--demand-charge=12", "--turnaround-minutes=10")
+    problem = built(*FLEET, *PRICES, "--circuits", circuits, *sheets, *flags)
+    root, hall, _ = problem["site"]["circuits"]
+    assert (root["id"], root["limit_kw"], hall["parent_id"]) == ("grid", 0, "grid")
+    assert [load["kw"] for load in root["base_load"]] == [12, 45, -20, 40, 12]
+    assert problem["site"]["chargers"][0] == {
+        "id": "hall-1",
+        "circuit_id": "hall",
+        "max_kw": 150,
+        "min_kw": 10,
+    }
+    assert problem["tariff"]["demand_charge_per_kw"] == 12
+    assert problem["fleet"]["turnaround_minutes"] == 10
+
+
+def test_a_site_file_brings_its_time_zone(write):
+    site = {
+        "id": "north",
+        "time_zone": "Europe/Lisbon",
+        "circuits": [{"id": "main", "limit_kw": 9}],
+    }
+    problem = built(*PARKING[:4], "--site", write(json.dumps(site), "site.json"))
+    assert (problem["site"], ends(problem)[0]) == (site, "2027-03-09T00:00:00Z")
+
+
+def test_a_fault_across_files_names_the_row(write):
+    trips = write("start,end,km,vehicle\n06:00,07:00,5,Fink\n06:00,07:00,5,Spatz")
+    said = refusal(built, *VEHICLES, "--trips", trips, *DAY)
+    assert said == f"{trips}:3: vehicle_id: unknown vehicle 'Spatz'"
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ((), "give a problem file"),
+        (VEHICLES, "--trips: is required"),
+        ((*PARKING, "--reserve-percent=5"), "--reserve-percent: does not go with --sessions"),
+        ((*FLEET, "--demand-charge=5"), "--demand-charge: needs --prices"),
+        (("--problem=p.json", "--limit-kw=5"), "cannot change a problem file"),
+        ((*FLEET, "--time-zone=Europe/Berln"), "did you mean 'Europe/Berlin'"),
+        ((*FLEET, "--date=9.3.27"), "--date"),
+    ],
+)
+def test_options_that_are_missing_or_idle_are_refused(flags, said):
+    assert said in refusal(built, *flags)
+
+
+@pytest.mark.parametrize(("sheets", "method"), [(FLEET, "immediate"), (PARKING, "flow")])
+def test_one_command_plans_from_sheets_and_saves_the_problem(tmp_path, sheets, method):
+    problem, plan = tmp_path / "problem.json", tmp_path / "plan.json"
+    flags = ("--limit-kw=300", f"--method={method}", "--save-problem", problem, "--out", plan)
+    result = CliRunner().invoke(build_app(), list(map(str, ("plan", *sheets, *PRICES, *flags))))
+    assert result.exit_code == 0, result.exception
+    assert load_plan(plan).schedules
+    assert not check_plan(load_problem(problem), load_plan(plan)).faults
