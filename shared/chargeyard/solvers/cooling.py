@@ -32,12 +32,16 @@ def rounds(run: Run, work: float) -> Iterator[Round]:
 
 def stages(run: Run, work: float) -> Round:
     """One round of this much work, which is hurried if the run would end first."""
-    seconds, done = run.remaining(), 0
     stage = max(1, int(min(work / _STAGES, _WORK_BETWEEN_POLLS)))
-    while done < work and not run.over():
-        done += stage
-        late = 1 - run.remaining() / seconds
-        yield min(1.0, max(done / work, late)), stage
+    return ((cooled, stage) for cooled in progress(run, work / stage))
+
+
+def progress(run: Run, steps: float) -> Iterator[float]:
+    """Count from 0 to 1 in this many steps, or in fewer if the run would end first."""
+    seconds, step = run.remaining(), 0
+    while step < steps and not run.over():
+        step += 1
+        yield min(1.0, max(step / steps, 1 - run.remaining() / seconds))
 
 
 @lean_kernel

@@ -28,7 +28,8 @@ class BookingWorld(World):
         for request in self._booking.reservations:
             row, decision = self.charges.get(request.id, []), self.decisions.get(request.id)
             if row and self._counts(request, row):
-                charges[request.id] = row
+                # As in a day-ahead plan, a plug of the car's own is named after it.
+                charges[request.id] = [row[0]._replace(charger_id=row[0].charger_id or request.id)]
             elif not row and decision is not None and decision.ruling != Ruling.ACCEPTED:
                 unserved.append(
                     Unserved(id=request.id, reason=decision.reason, detail=decision.detail)

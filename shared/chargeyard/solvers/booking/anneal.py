@@ -20,14 +20,16 @@ from chargeyard.solvers.jit import lean_kernel
 
 # Each pair is the value when hot and when cold.
 _TEMPERATURE, _SINK = (0.02, 0.005), (2e-3, 2e-4)
-_RISE, _LEAST_WEIGHT, _SURCHARGE, _PRICE_PAID = 0.01, 0.01, 0.15, 0.87
+_RISE, _LEAST_WEIGHT, _SURCHARGE, _PRICE_PAID = 0.01, 0.05, 0.15, 0.85
+# Once it has cooled this far, each stage without a valid layout makes the weights stricter.
+_CAUTIOUS_FROM, _CAUTION, _MOST_CAUTION = 0.3, 1.3, 100.0
 
 
 class _Record(NamedTuple):
     """The best valid picks so far."""
 
     picks: Table
-    figures: Floats  # their number of refusals, and their worth
+    figures: Floats  # their refusals and worth, and how many valid layouts have come by
 
 
 class _Weighing(NamedTuple):
@@ -46,16 +48,18 @@ def anneal(
 
     The aim is scaled so that the worths of a car's blocks differ by about 1.
     """
-    least = np.full(len(prices), _LEAST_WEIGHT)
-    least[: lot.power_cells] /= np.mean(lot.shapes["kw"] * lot.shapes["slots"])
+    least, caution = _LEAST_WEIGHT / lot.typical_use(), 1.0
     layout.price[:], layout.weight[:] = _PRICE_PAID * prices, np.maximum(prices / 2, least)
     moves = 1 + min(len(cars) // 4, max(50, len(prices) // 4))
-    record, worth = _Record(layout.picks.copy(), np.array([np.inf, -np.inf])), 0.0
+    record, worth = _Record(layout.picks.copy(), np.array([np.inf, -np.inf, 0])), 0.0
     for cooled, work in stages:
         temperature, sink = (hot * (cold / hot) ** cooled for hot, cold in (_TEMPERATURE, _SINK))
         aim = aim._replace(temperature=temperature, surcharge=_SURCHARGE)
-        weighing = _Weighing(least, _RISE, sink, moves)
+        weighing = _Weighing(least, _RISE * caution**0.5, sink / caution, moves)
+        seen = record.figures[2]
         worth = _walk(lot, layout, aim, cars, weighing, record, worth, work)
+        stuck = record.figures[2] == seen and cooled > _CAUTIOUS_FROM
+        caution = min(caution * _CAUTION, _MOST_CAUTION) if stuck else max(1, caution / _CAUTION)
         if aim.served and record.figures[0] <= len(lot.cars) - len(cars):
             break
     return record.picks if record.figures[0] < np.inf else None
@@ -107,6 +111,7 @@ def _worth(lot: Lot, layout: Layout, aim: Aim, car: int) -> float:
 @lean_kernel
 def _keep_if_best(layout: Layout, record: _Record, worth: float) -> int:
     refused, best = layout.load[-1], record.figures
+    best[2] += 1
     if refused > best[0] or (refused == best[0] and worth <= best[1] + 1e-9):
         return 0
     best[0], best[1] = refused, worth

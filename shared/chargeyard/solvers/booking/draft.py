@@ -10,8 +10,8 @@ from chargeyard.solvers.arrays import Bools, Table
 from chargeyard.solvers.booking.incumbent import Incumbent
 from chargeyard.solvers.booking.layout import REFUSED, lay_out
 from chargeyard.solvers.booking.lot import Day
-from chargeyard.solvers.booking.pools import left_edge
 from chargeyard.solvers.booking.shapes import least_kwh
+from chargeyard.solvers.colouring import colour
 from chargeyard.solvers.method import Draft
 
 
@@ -30,7 +30,7 @@ def draft_of(best: Incumbent, status: PlanStatus) -> Draft:
             *(column.tolist() for column in (cars, start, end, shapes["kw"])), strict=True
         )
     }
-    draft = Draft(charges, unserved=list(refusals(day, picks)), bounds=best.bounds, status=status)
+    draft = Draft(charges, unserved=list(_unserved(day, picks)), bounds=best.bounds, status=status)
     if not day.complete:
         draft.notes.append("There are too many lengths of block to try: an even spread was tried.")
     if not day.timeline.exact:
@@ -40,37 +40,42 @@ def draft_of(best: Incumbent, status: PlanStatus) -> Draft:
 
 
 def _seats(day: Day, picks: Table) -> dict[int, str]:
-    members: dict[int, list[tuple[float, float, int]]] = {}
-    cars = np.flatnonzero(picks["shape"] != REFUSED) if day.problem.site.chargers else np.arange(0)
-    for car, pool, (arrival, departure) in zip(
-        cars.tolist(), picks["pool"][cars].tolist(), day.stays[cars].tolist(), strict=True
-    ):
-        members.setdefault(pool, []).append((arrival, departure, car))
-    seats: dict[int, str] = {}
-    for pool, stays in members.items():
-        seats |= left_edge(stays, day.pools.chargers[pool])
+    """Each served car's charger, by the left-edge algorithm within its pool."""
+    cars = np.flatnonzero(picks["shape"] != REFUSED)
+    if not (day.problem.site.chargers and len(cars)):
+        return {}
+    cars, seats = cars[picks["pool"][cars].argsort(kind="stable")], {}
+    for own in np.split(cars, np.flatnonzero(np.diff(picks["pool"][cars])) + 1):
+        chargers = day.pools.chargers[picks["pool"][own[0]]]
+        for car, number in zip(own.tolist(), colour(*day.stays[own].T).tolist(), strict=True):
+            seats[car] = chargers[number]
     return seats
 
 
-def refusals(day: Day, picks: Table) -> Iterator[Unserved]:
-    """Why each car without a block has none."""
-    needed_kwh, crowded_out = least_kwh(day.booking), _crowded_out(day, picks)
-    fastest_kw = (day.usable * day.rates_kw).max(axis=1)
+def refusal(day: Day, car: int, crowded_out: bool) -> tuple[UnservedReason, str]:
+    """Why a car has no block. It is `crowded_out` if no charger that suits it is free."""
+    row, fastest_kw = day.booking.reservations[car], day.rates_kw[day.usable[car]].max(initial=0)
+    if not fastest_kw:
+        return UnservedReason.NO_POWER, "no rate on offer suits both the car and a charger"
+    if not day.lot.cars["rates"][car]:
+        minutes, kwh = (
+            max(0, day.stays[car, 1] - day.stays[car, 0]) * 60,
+            least_kwh(day.booking, row),
+        )
+        detail = (
+            f"{minutes:.0f} minutes are too few for {kwh:g} kWh in whole steps at {fastest_kw:g} kW"
+        )
+        return UnservedReason.STAY_TOO_SHORT, detail
+    if crowded_out:
+        detail = "at some time in its stay, every charger that suits it is taken"
+        return UnservedReason.NO_PARKING_SPACE, detail
+    return UnservedReason.NO_POWER, "the limits leave too little power for a block during its stay"
+
+
+def _unserved(day: Day, picks: Table) -> Iterator[Unserved]:
+    crowded_out = _crowded_out(day, picks)
     for car in np.flatnonzero(picks["shape"] == REFUSED).tolist():
-        row, reason = day.booking.reservations[car], UnservedReason.NO_POWER
-        if not fastest_kw[car]:
-            detail = "no rate on offer suits both the car and a charger"
-        elif not day.lot.cars["rates"][car]:
-            reason, minutes = UnservedReason.STAY_TOO_SHORT, np.ptp(day.stays[car]) * 60
-            detail = (
-                f"its {minutes:.0f} minutes are too few for {needed_kwh[car]:g} kWh in whole steps "
-                f"at {fastest_kw[car]:g} kW"
-            )
-        elif crowded_out[car]:
-            reason = UnservedReason.NO_PARKING_SPACE
-            detail = "at some time in its stay, every charger that suits it is taken"
-        else:
-            detail = "the limits leave too little power for its block during its stay"
+        row, (reason, detail) = day.booking.reservations[car], refusal(day, car, crowded_out[car])
         yield Unserved(id=row.id, reason=reason, detail=detail, shortfall_kwh=row.energy_kwh)
 
 

@@ -14,7 +14,7 @@ from chargeyard.solvers.cooling import rounds
 from chargeyard.solvers.run import Run
 
 _FIRST_WORK_PER_CAR = 20_000
-_IDLE_ROUNDS = 3
+_IDLE_ROUNDS = 4
 _PRICING_SHARE = 0.3
 
 
@@ -24,8 +24,9 @@ def refuse_fewest(best: Incumbent, run: Run) -> None:
     cars, count, relaxed = day.hopeful, len(day.stays), day.relaxed()
     if best.proven("unserved"):
         return
-    reached = count - best.score.refused
-    prices = find_prices(relaxed or day.lot, aim, cars, reached, run.share(_PRICING_SHARE))
+    # A bound below one more car proves that no more can be served.
+    enough = count - best.score.refused + 0.999
+    prices = find_prices(relaxed or day.lot, aim, cars, enough, run.share(_PRICING_SHARE))
     if relaxed and prices.bound < len(cars):
         best.tighten("unserved", count - prices.bound)
     _improve(best, "unserved", day.lot, aim, prices.by_cell, run)

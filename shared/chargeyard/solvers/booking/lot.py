@@ -56,6 +56,13 @@ class Lot(NamedTuple):
         """How many pairs of a shape and a start there are."""
         return int((self.shapes["last"] - self.shapes["first"] + 1).sum())
 
+    def typical_use(self) -> Floats:
+        """By cell, how much a typical car takes of all cells of that kind together."""
+        use = np.ones(len(self.capacity))
+        use[:-1] = max(1, np.mean(self.cars["moments_to"] - self.cars["moments_from"]))
+        use[: self.power_cells] = np.mean(self.shapes["kw"] * self.shapes["slots"])
+        return use
+
     def with_capacity(self, cells: int | slice, capacity: ArrayLike) -> "Lot":
         """A copy in which these cells have another capacity."""
         changed = self.capacity.copy()
@@ -112,11 +119,19 @@ def build_day(problem: Problem) -> Day:
     rows, at = booking.reservations, horizon.hours_at
     stays = np.array([(at(row.arrival), at(row.departure)) for row in rows], dtype=np.float64)
     stays = stays.reshape(-1, 2).clip(0, horizon.hours)
-    rates_kw, timeline = np.unique(booking.rates_kw), build_timeline(problem, stays)
-    pools = find_pools(problem.site, timeline, rates_kw)
+    timeline = build_timeline(problem, stays)
+    pools = find_pools(problem.site, timeline, np.unique(booking.rates_kw))
+    return day_on(problem, booking, timeline, pools, stays)
+
+
+def day_on(
+    problem: Problem, booking: Booking, timeline: Timeline, pools: Pools, stays: Floats
+) -> Day:
+    """The day in which the reservations of `booking` have these stays on this timeline."""
+    rows, rates_kw = booking.reservations, np.unique(booking.rates_kw)
     most_kw = np.array([np.inf if row.max_charge_kw is None else row.max_charge_kw for row in rows])
     usable = (rates_kw <= most_kw[:, None] + 1e-9) & pools.offered
-    stay_steps = ((stays[:, 1] - stays[:, 0] + 1e-11) / horizon.step_hours).astype(np.int64)
+    stay_steps = ((stays[:, 1] - stays[:, 0] + 1e-10) / timeline.step_hours).astype(np.int64)
     shapes, complete = allowed_shapes(booking, rates_kw, usable, stay_steps, timeline)
     lot = _lot(timeline, pools, stays, rates_kw, with_starts(shapes, stays, timeline))
     return Day(problem, booking, timeline, pools, stays, rates_kw, usable, lot, complete)

@@ -4,8 +4,7 @@ A pool is the chargers that give the same rates behind the same limits. Its cars
 counted: if there are never more of them than chargers, the left-edge algorithm seats them all.
 """
 
-import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,16 +66,3 @@ def crowded_moments(stays: Floats, spaces: int) -> tuple[Floats, int]:
     present = arrivals.searchsorted(moments, side="right") - gone
     peaks = np.diff(gone, append=len(stays)) > 0
     return moments[peaks & (present > spaces)], int(present.max(initial=0))
-
-
-def left_edge(stays: Iterable[tuple[float, float, int]], chargers: Sequence[str]) -> dict[int, str]:
-    """Seat each stay, given as arrival, departure and car, at the first charger that is free."""
-    free, seats = list(range(len(chargers))), {}
-    taken: list[tuple[float, int]] = []
-    for arrival, departure, car in sorted(stays):
-        while taken and taken[0][0] <= arrival:
-            heapq.heappush(free, heapq.heappop(taken)[1])
-        charger = heapq.heappop(free)
-        heapq.heappush(taken, (departure, charger))
-        seats[car] = chargers[charger]
-    return seats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chargeyard.model import Booking
+from chargeyard.model import Booking, Reservation
 from chargeyard.solvers.arrays import Bools, Floats, Ints, Table, ranges
 from chargeyard.solvers.booking.timeline import Timeline
 
@@ -39,7 +39,8 @@ def allowed_shapes(
     if len(shares):
         shortest, counts = longest, np.full(len(car), len(shares))
     else:
-        shortest = np.maximum(_steps_for(least_kwh(booking)[car], kwh_per_step), 1)
+        least = np.array([least_kwh(booking, row) for row in booking.reservations])[car]
+        shortest = np.maximum(_steps_for(least, kwh_per_step), 1)
         counts = np.maximum(np.minimum(longest, stay_steps[car]) - shortest + 1, 0).astype(np.int64)
 
     starts = stay_steps[car] * timeline.per_step + 1
@@ -86,13 +87,24 @@ def with_starts(shapes: Table, stays: Floats, timeline: Timeline, relaxed: bool 
     return shapes
 
 
-def least_kwh(booking: Booking) -> Floats:
-    """By car, the energy for which its shortest block must be long enough."""
-    rows = booking.reservations
+def allows(booking: Booking, row: Reservation, kw: float, steps: int, step_hours: float) -> bool:
+    """Whether the reservation may have a block of this rate and length."""
+    if kw not in booking.rates_kw or (
+        row.max_charge_kw is not None and kw > row.max_charge_kw + 1e-9
+    ):
+        return False
+    if shares := booking.completion_steps:
+        return steps in _steps_for(np.array(shares) * row.energy_kwh, kw * step_hours)
+    least, most = _steps_for(np.array([least_kwh(booking, row), row.energy_kwh]), kw * step_hours)
+    return bool(least <= steps <= most)
+
+
+def least_kwh(booking: Booking, row: Reservation) -> float:
+    """The energy for which the reservation's shortest block must be long enough."""
     if booking.completion_steps:
-        return min(booking.completion_steps) * np.array([row.energy_kwh for row in rows])
-    return np.array([r.energy_kwh if r.min_energy_kwh is None else r.min_energy_kwh for r in rows])
+        return min(booking.completion_steps) * row.energy_kwh
+    return row.energy_kwh if row.min_energy_kwh is None else row.min_energy_kwh
 
 
-def _steps_for(kwh: Floats, kwh_per_step: Floats) -> Floats:
+def _steps_for(kwh: Floats, kwh_per_step: Floats | float) -> Floats:
     return np.ceil(kwh / kwh_per_step - 1e-9)

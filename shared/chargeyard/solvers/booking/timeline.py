@@ -56,6 +56,13 @@ def build_timeline(problem: Problem, stays: Floats) -> Timeline:
     edges = edges[: edges.searchsorted(horizon.hours - _SAME_TIME) + 1]
     if len(offsets) > 1:
         site = build_grid(problem, edges, most_slots=_MOST_SITE_SLOTS)
+    return timeline_on(site, edges, horizon.step_hours, len(offsets), exact)
+
+
+def timeline_on(
+    site: Grid, edges: Floats, step_hours: float, per_step: int, exact: bool
+) -> Timeline:
+    """The timeline with these edges, which repeat their pattern in every step."""
     # On a coarser grid of the site, a slot takes the worst of all that it touches.
     first = site.edges.searchsorted(edges[:-1] + _SAME_TIME) - 1
     last = np.minimum(site.edges.searchsorted(edges[1:] - _SAME_TIME), site.slots) - 1
@@ -65,8 +72,8 @@ def build_timeline(problem: Problem, stays: Floats) -> Timeline:
     return Timeline(
         site=site,
         edges=edges,
-        step_hours=horizon.step_hours,
-        per_step=len(offsets),
+        step_hours=step_hours,
+        per_step=per_step,
         exact=exact and site.exact,
         lowest_kw=np.minimum(np.minimum.reduceat(headroom, first, axis=1), headroom[:, last]),
         highest_kw=np.maximum.reduceat(headroom, first, axis=1),
@@ -84,5 +91,10 @@ def _offsets(horizon: Horizon, moments: Floats, cars: int, circuits: int) -> tup
     most = max(1, min(most, MAX_VEHICLE_STEPS // (max(cars, circuits) * horizon.steps)))
     if len(wanted) <= most:
         return wanted, True
-    cuts = max(n for n in range(1, most + 1) if horizon.step_minutes % n == 0)
+    cuts = even_cuts(horizon.step_minutes, most)
     return np.arange(cuts) * (step // cuts), False
+
+
+def even_cuts(step_minutes: int, most: int = _FEW_CUTS) -> int:
+    """Into how many slots of whole minutes a step can be cut."""
+    return max(n for n in range(1, most + 1) if step_minutes % n == 0)

@@ -11,9 +11,9 @@ from chargeyard.model.goals import same
 from chargeyard.solvers.arrays import Floats, Ints, Table
 from chargeyard.solvers.jit import lean_kernel
 from chargeyard.solvers.routing.region import Choice, Region
+from chargeyard.solvers.routing.subgradient import Steps
 from chargeyard.solvers.routing.visits import all_visits, count_visits
 from chargeyard.solvers.run import Run
-from chargeyard.solvers.subgradient import Steps
 
 _MOST_VISITS = 400_000
 _MOST_WORK = 50_000_000

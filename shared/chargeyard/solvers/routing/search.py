@@ -18,6 +18,7 @@ from chargeyard.solvers.run import Run
 
 # Temperatures, as shares of the mean length of a charge.
 _HOT, _COLD = 0.02, 0.001
+_HOTTER = 5  # after a round that found nothing
 _FIRST_WORK_PER_VEHICLE = 10_000
 _IDLE_ROUNDS = 3
 _BOUND_SHARE = 0.2
@@ -39,7 +40,7 @@ def search(region: Region, run: Run) -> tuple[Choice, float | None]:
     seed_kernels(run.seed)
     mean = float(region.finishes(best).mean())
     for number, stages in enumerate(rounds(run, _FIRST_WORK_PER_VEHICLE * count)):
-        found = _cool(region, best, stages)
+        found = _cool(region, best, stages, _HOT * _HOTTER**idle)
         idle += 1
         if (reached := float(region.finishes(found).mean())) < mean - 1e-9:
             best, mean, idle = found, reached, 0
@@ -52,12 +53,12 @@ def search(region: Region, run: Run) -> tuple[Choice, float | None]:
     return best, bound
 
 
-def _cool(region: Region, start: Choice, stages: Round) -> Choice:
+def _cool(region: Region, start: Choice, stages: Round, hot: float) -> Choice:
     state = line_up(region, start)
-    hot = _HOT * float(state.stops["hours"].mean())
+    hours = float(state.stops["hours"].mean())
     for cooled, work in stages:
         # The last stretch only goes downhill.
-        temperature = hot * (_COLD / _HOT) ** cooled if cooled < 0.95 else 0.0
+        temperature = hours * hot * (_COLD / hot) ** cooled if cooled < 0.95 else 0.0
         anneal(region.net, state, temperature, work)
     return state.choice()
 
