@@ -9,7 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from chargeyard import check_plan
+from chargeyard.formats.files import load_problem
 from chargeyard.generate import generate
+from chargeyard.model import parse_plan
 from tests.support.build import ev, problem_data, trip
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -107,5 +110,5 @@ def test_every_example_plans_and_reports(cli, example):
     flags = "--time-limit", 0.5, "--report", "plan.html", "--schedule", "plan.xlsx"
     ended = cli("plan", example, *flags)
     assert ended.status == 0, ended.err
-    assert ended.json["schedules"]
+    assert check_plan(load_problem(example), parse_plan(ended.json)).valid
     assert ended.err.splitlines()[0] in Path("plan.html").read_text()

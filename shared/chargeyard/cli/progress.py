@@ -38,12 +38,15 @@ def progress_line(
         return
     from rich import progress
     from rich.console import Console
+    from rich.table import Column
 
+    rest_of_line = Column(no_wrap=True, ratio=1)
     with progress.Progress(
         progress.SpinnerColumn(),
         progress.TimeElapsedColumn(),
-        progress.TextColumn("{task.description}", markup=False),
+        progress.TextColumn("{task.description}", markup=False, table_column=rest_of_line),
         console=Console(stderr=True),
+        expand=True,
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
