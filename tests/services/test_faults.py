@@ -139,6 +139,7 @@ class Load:
                 step(number)
             except ServiceError as error:
                 if not unavailable(error):
+                    self.stop.set()
                     raise
 
     def plan(self, number):
@@ -153,8 +154,8 @@ class Load:
         self.events.append(event)
 
     def goes_on(self):
-        plans_before, events_before = len(self.plans), len(self.events)
-        eventually(lambda: len(self.plans) > plans_before and len(self.events) > events_before)
+        for done, before in [(done, len(done)) for done in (self.plans, self.events)]:
+            eventually(lambda done=done, before=before: len(done) > before or self.stop.is_set())
 
 
 def test_killing_the_store_and_each_service_under_load_loses_nothing(stack, client):

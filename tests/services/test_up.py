@@ -197,7 +197,7 @@ def test_a_folder_in_use_a_taken_port_and_no_store_are_refused_plainly(stack, tm
         f"error: another stack is using {stack.folder}\n",
     )
     with socket.create_server(("127.0.0.1", port := free_ports())):
-        result = chargeyard("up", "--data", tmp_path, "--port", port, "--workers", 0)
+        result = chargeyard("up", "--data", tmp_path, "--port", port, "--workers", 0, warm_up=False)
     assert (result.returncode, result.stdout) == (1, "")
     assert f"cannot listen on 127.0.0.1:{port}" in result.stderr
     result = chargeyard("run", "intake")

@@ -41,7 +41,7 @@ def test_a_refusal_by_the_solver_reaches_the_caller_as_bad_input(client, redis, 
     with store.pipeline() as pipe:
         jobs.add(pipe, job, to_message(depot(), Problem), None)
         pipe.execute()
-    with closing(Shift(redis.settings(warm_up=False), store)) as shift:
+    with closing(Shift(redis.settings(warm_up=True), store)) as shift:
         shift.work()
     with pytest.raises(InvalidInputError, match=r"^method: 'withdrawn' is no fleet method"):
         client.wait(job.id)

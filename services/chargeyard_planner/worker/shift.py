@@ -23,9 +23,6 @@ from chargeyard_planner.attempts import Attempt, LeaseLostError
 from chargeyard_planner.worker.solver import Solver
 
 _TICK_SECONDS = 0.1
-# Loading compiled kernels takes less than this. Compiling them all takes far longer than
-# compiling those that one job needs, so a job does not wait for that.
-_WAIT_FOR_WARM_UP_SECONDS = 5
 
 _BUSY = Gauge("chargeyard_worker_busy", "1 while this worker holds a job.")
 _MEMORY = Gauge("chargeyard_worker_solver_bytes", "Resident memory of this worker's solver.")
@@ -73,7 +70,7 @@ class Shift:
             outcome, record = self._outcome(attempt)
             bloated = self._solver.megabytes() > self._settings.max_job_megabytes / 2
             if bloated or outcome != "planned":
-                self._replace_solver(warm=self._settings.warm_up)
+                self._replace_solver()
             self._solver.link.steer()
             try:
                 self._insist(record)
@@ -107,8 +104,9 @@ class Shift:
     ) -> Plan | pb.JobFailure:
         self._progress, began, sent = None, time.monotonic(), False
         self._looked_at = self._renewed_at = began
-        if not self._solver.alive():
-            self._replace_solver(warm=False)
+        # A job needs few of the kernels: starting afresh is quicker than waiting for them all.
+        if self._solver.warming() or not self._solver.alive():
+            self._replace_solver()
         while True:
             self._keep_hold(attempt)
             if self._solver.ready and not sent:
@@ -122,15 +120,12 @@ class Shift:
                 return message
             if isinstance(message, pb.JobProgress):
                 self._progress = message
-            elapsed = time.monotonic() - began
-            if self._solver.warming and elapsed > _WAIT_FOR_WARM_UP_SECONDS:
-                self._replace_solver(warm=False)
-            if failure := self._past_limits(attempt.job, elapsed):
+            if failure := self._past_limits(attempt.job, time.monotonic() - began):
                 return failure
 
-    def _replace_solver(self, *, warm: bool) -> None:
+    def _replace_solver(self) -> None:
         self._solver.stop()
-        self._solver = Solver(warm=warm)
+        self._solver = Solver(warm=False)
 
     def _keep_hold(self, attempt: Attempt) -> None:
         """Renew the lease, pass on progress and learn of a cancellation, as each falls due."""

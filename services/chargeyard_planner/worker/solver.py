@@ -22,7 +22,7 @@ class Solver:
     """A new process. With `warm`, it compiles or loads every kernel before it is ready."""
 
     def __init__(self, *, warm: bool) -> None:
-        self.warming, self.ready = warm, False
+        self._warm, self.ready = warm, False
         ours, theirs = socket.socketpair()
         with theirs, tempfile.TemporaryFile() as memory:
             memory.truncate(SHARED_BYTES)
@@ -52,8 +52,14 @@ class Solver:
             cause = f"the solver's process {processes.ending(self._process.returncode)}"
             return JobFailure(reason=FAILURE_REASON_CRASHED, message=cause)
         if isinstance(message, Empty):
-            self.warming, self.ready = False, True
+            self.ready = True
         return message
+
+    def warming(self) -> bool:
+        """Whether it is still busy with its warm-up."""
+        if self._warm and not self.ready:
+            self.receive(0)
+        return self._warm and not self.ready
 
     def alive(self) -> bool:
         """Whether the process has not ended."""

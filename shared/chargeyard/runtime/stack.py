@@ -45,6 +45,8 @@ class Stack:
         check_exposure(self._settings)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._on_signal)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(signal.SIGHUP, self._on_signal)
         with embedded.locked(self._folder) as lock, self.store(lock):
             try:
                 self._start(port, workers)
@@ -54,6 +56,7 @@ class Stack:
             finally:
                 # They stop before the store does, so that they can finish their writes.
                 stop(self._children, self._settings.drain_seconds + 5, lambda: self._signals > 1)
+                (self._folder / "stack.json").unlink(missing_ok=True)
 
     @contextmanager
     def store(self, lock: int) -> Iterator[Store]:

@@ -137,7 +137,10 @@ def transact(store: Store, change: Callable[[Pipeline], T], *watched: str) -> T:
                 pipe.watch(*watched)  # type: ignore[no-untyped-call]
                 result = change(pipe)
                 pipe.execute()
-            except redis.WatchError:
+            except redis.WatchError as error:
+                # After a broken connection the change may have been made, so it is not repeated.
+                if isinstance(error.__context__, redis.ConnectionError | redis.TimeoutError):
+                    raise error.__context__ from None
                 continue
             return result
 
