@@ -4,9 +4,11 @@ Each write carries the mark of the write that it builds on, so of two replicas t
 same state only one succeeds. The other loads the new state and decides again.
 """
 
+import json
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from chargeyard.runtime.errors import not_found
@@ -21,10 +23,10 @@ _DUE = key("live-due")
 
 _COMMIT = """
 local site, log, seen, order, due = unpack(KEYS)
-local id, old_mark, mark, version, config, state, totals, update, wake = unpack(ARGV, 1, 9)
-local lifetime, kept_updates, kept_ids = ARGV[10], ARGV[11], tonumber(ARGV[12])
+local id, head, config, state, totals, update = unpack(ARGV, 1, 6)
+local old_mark, mark, version, wake, lifetime, kept_updates, kept_ids = unpack(cjson.decode(head))
 if (redis.call('HGET', site, 'mark') or '') ~= old_mark then return 0 end
-for i = 13, #ARGV, 2 do
+for i = 7, #ARGV, 2 do
   if redis.call('HEXISTS', seen, ARGV[i]) == 1 then return 0 end
 end
 if old_mark == '' then redis.call('DEL', log, seen, order) end
@@ -33,9 +35,9 @@ if config ~= '' then redis.call('HSET', site, 'config', config) end
 if update ~= '' then
   redis.call('XADD', log, 'MAXLEN', kept_updates, version .. '-0', 'record', update)
 end
-for i = 13, #ARGV, 2 do
+for i = 7, #ARGV, 2 do
   redis.call('HSET', seen, ARGV[i], ARGV[i + 1])
-  if redis.call('RPUSH', order, ARGV[i]) > kept_ids then
+  if redis.call('RPUSH', order, ARGV[i]) > tonumber(kept_ids) then
     redis.call('HDEL', seen, redis.call('LPOP', order))
   end
 end
@@ -92,10 +94,12 @@ class Ledger:
 
     def commit(self, site_id: str, on_mark: str, change: Change) -> str | None:
         """The new mark; None if the site has moved on or has seen one of the events."""
-        mark, records = secrets.token_hex(8), (change.config, change.state, change.totals)
+        mark, lifetime = secrets.token_hex(8), _REPLAY_SECONDS if change.replay else 0
+        # In one argument, because the client spends longer on each than the store does on all.
+        head = on_mark, mark, change.version, change.wake_at, lifetime, KEPT_UPDATES, KEPT_EVENT_IDS
         arguments = [
-            *(site_id, on_mark, mark, change.version, *records, change.update, change.wake_at),
-            *(_REPLAY_SECONDS if change.replay else 0, KEPT_UPDATES, KEPT_EVENT_IDS),
+            *(site_id, json.dumps(list(map(str, head)))),
+            *(change.config, change.state, change.totals, change.update),
             *(part for pair in change.answers.items() for part in pair),
         ]
         return mark if self._commit([*_keys(site_id), _DUE], arguments) else None
@@ -142,5 +146,6 @@ class Ledger:
         return [unpack(fields[b"record"], SiteUpdate) for _, fields in entries]
 
 
-def _keys(site_id: str) -> list[str]:
-    return [key(family, site_id) for family in ("live", "live-log", "live-seen", "live-order")]
+@lru_cache(maxsize=4096)
+def _keys(site_id: str) -> tuple[str, ...]:
+    return tuple(key(family, site_id) for family in ("live", "live-log", "live-seen", "live-order"))

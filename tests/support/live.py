@@ -62,5 +62,6 @@ class Yard:
 
     def _handle(self, events, now):
         self.answer = self.dispatcher.handle(events, now)
+        assert SiteState.load(self.state.dump()) == self.state
         self.decisions += self.answer.decisions
         return powers(self.answer)

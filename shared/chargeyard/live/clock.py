@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.curve import holds_kwh
+from chargeyard.live.safety import on_default
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NEVER, Car, DayPlan
-from chargeyard.live.timeline import HOUR, forget
+from chargeyard.live.timeline import HOUR, MOMENT, forget
 
 PROFILE_STEP_SECONDS = 900
 PROBE_SECONDS = 300
@@ -89,10 +90,10 @@ def next_upkeep(site: LiveSite) -> float:
     state, config = site.state, site.config
     half_life, ramp = config.valid_minutes * 30, config.ramp_seconds
     times = [hold.until for hold in state.holds.values()]
-    for expiry in {car.valid_until for car in state.cars.values()}:
-        times += (expiry - half_life, expiry - ramp)
-    if ramp and state.cars:
-        times += [t - ramp for t in site.supply.power_changes(site.now, site.now + half_life)]
+    if state.cars:
+        times.append(((site.now + MOMENT) // half_life + 1) * half_life)
+        ahead = site.supply.power_changes(site.now, site.now + half_life + ramp)
+        times += [time - ramp for time in ahead]
     return min((time for time in times if not site.due(time)), default=NEVER)
 
 
@@ -139,14 +140,16 @@ def _account(site: LiveSite, stops: dict[float, float], time: float) -> None:
 
 def _expire(site: LiveSite) -> None:
     state, now = site.state, site.now
+    state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
     for car in state.cars.values():
         # A charger that is online gets its next setpoint in the same instant.
         grace = 0.0 if car.outlet in state.offline else _SOONEST_SECONDS
-        if car.kw and site.due(car.valid_until + grace):
-            car.kw, car.changed_at = 0.0, now
+        if site.due(car.valid_until + grace):
+            on_default(site, car)
+            if car.kw:
+                car.kw, car.changed_at = 0.0, now
         if site.due(car.probe_at):
             _probe(site, car)
-    state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
     for line in (state.prices, *state.limits.values(), *state.base_load.values()):
         forget(line, now)
     oldest = now // PROFILE_STEP_SECONDS - _PROFILE_STEPS

@@ -66,12 +66,16 @@ class Dispatcher:
             for i, (event, time) in enumerate(zip(events, times, strict=True))
         ]
         decisions += (timed_out := list(clock.time_out(site)))
-        if timed_out or Effect.REPLAN in effects or site.due(min(state.replan_at, state.full_at)):
+        turn_due = site.due(min(state.replan_at, state.full_at))
+        if replan := bool(turn_due or timed_out or Effect.REPLAN in effects):
             site.news = [e for e, did in zip(events, effects, strict=True) if did != Effect.LATE]
             decisions += self._replan()
-        enforce(site)
+        # Otherwise the setpoints stand. Only a fleet's charging curves move with every reading.
+        if replan or site.due(state.wake_at) or site.kind == "fleet":
+            enforce(site)
+            state.upkeep_at = clock.next_upkeep(site)
         state.full_at = clock.next_full(site)
-        wake_at = min(state.replan_at, state.full_at, clock.next_upkeep(site))
+        wake_at = min(state.replan_at, state.full_at, state.upkeep_at)
         state.wake_at = wake_at if wake_at == NEVER else round(wake_at * 1e6) / 1e6
         answer = self.answer()
         answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))

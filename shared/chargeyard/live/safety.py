@@ -7,6 +7,7 @@ profile if it has none. A setpoint expires before any known fall in a limit woul
 
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NO_KW, Car, Hold
+from chargeyard.live.timeline import MOMENT
 
 # What floating point may add to a sum of setpoints.
 _ROUNDING_KW = 1e-9
@@ -38,6 +39,12 @@ def hold(site: LiveSite, car: Car, kw: float, until: float) -> None:
     if kw > 0 and not site.due(until):
         circuit_id = site.supply.wiring.circuits[site.circuit(car)].id
         site.state.holds[car.outlet] = Hold(circuit_id, kw, until)
+
+
+def on_default(site: LiveSite, car: Car) -> None:
+    """The car has no valid setpoint, so it draws the default until it has obeyed the next."""
+    if car.outlet not in site.state.offline:
+        hold(site, car, site.default_kw(car), site.now + site.config.ramp_seconds)
 
 
 def committed_kw(site: LiveSite) -> list[float]:
@@ -125,14 +132,15 @@ def _set(site: LiveSite, car: Car, kw: float) -> None:
         car.earlier_until = max(car.earlier_until, car.valid_until)
     if kw and not car.powered:
         car.powered, car.plug_ins = True, car.plug_ins + 1
-    car.kw, car.changed_at, car.valid_until = kw, site.now, 0.0
+    car.kw, car.changed_at = kw, site.now
 
 
 def _renew(site: LiveSite, cars: list[Car]) -> None:
-    """Date new setpoints, extend those past half their life, and end all before they overload."""
+    """Date the setpoints. They end together, or one's default could come on top of the others."""
     life = site.config.valid_minutes * 60
+    expiry = ((site.now + MOMENT) // (life / 2) + 2) * life / 2
     unsafe_at: dict[int, float] = {}
-    if turns := site.supply.power_changes(site.now, site.now + life):
+    if turns := site.supply.power_changes(site.now, expiry):
         load = site.reserved_kw()
         for car in cars:
             for number in site.path(car):
@@ -142,8 +150,7 @@ def _renew(site: LiveSite, cars: list[Car]) -> None:
                 if load[number] > room + NO_KW:
                     unsafe_at[number] = time
     for car in cars:
-        if site.due(car.valid_until - life / 2):
-            car.valid_until = site.now + life
-        if unsafe_at and car.kw:
+        car.valid_until = expiry
+        if unsafe_at and car.kw > site.default_kw(car):
             ends = (unsafe_at[number] for number in site.path(car) if number in unsafe_at)
             car.valid_until = min(car.valid_until, min(ends, default=car.valid_until))

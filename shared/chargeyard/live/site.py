@@ -88,6 +88,11 @@ class LiveSite:
             if car.remaining_kwh and car.outlet not in offline and self.power_range(car)[1] > 0
         ]
 
+    def default_kw(self, car: Car) -> float:
+        """What the car's charger allows when it has no valid setpoint."""
+        charger = self.chargers.get(car.charger_id or "")
+        return min(self.config.default_kw, charger.max_kw) if charger else 0.0
+
     def uncontrolled_kw(self) -> dict[str, tuple[int, float]]:
         """The circuit and power of each outlet that obeys no setpoint: offline, or idle."""
         state, number = self.state, self.supply.wiring.number

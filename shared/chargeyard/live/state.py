@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from pydantic import ConfigDict, TypeAdapter, with_config
+from pydantic import ConfigDict, TypeAdapter
 
 from chargeyard.live.timeline import Piece
 from chargeyard.model import Reservation, Trip
@@ -150,7 +150,6 @@ class Totals:
     month_end: float = NEVER
 
 
-@with_config(ConfigDict(ser_json_inf_nan="constants"))
 @dataclass(slots=True)
 class SiteState:
     """A site at the time `now`. A policy reads it, and writes only to `memory`."""
@@ -178,7 +177,8 @@ class SiteState:
     fallback: str = ""  # why the policy's last turn went to the safe rule
     replan_at: float = 0.0
     full_at: float = NEVER
-    wake_at: float = 0.0
+    upkeep_at: float = NEVER
+    wake_at: float = 0.0  # the first of those three
     totals: Totals = field(default_factory=Totals)
 
     def bury(self, name: str, time: float) -> None:
@@ -199,9 +199,12 @@ class SiteState:
     @staticmethod
     def load(data: bytes) -> "SiteState":
         """The state that `dump` wrote."""
-        return _adapter().validate_json(data)
+        state = _adapter().validate_json(data)
+        assert state is not None
+        return state
 
 
 @cache
-def _adapter() -> TypeAdapter[SiteState]:
-    return TypeAdapter(SiteState)
+def _adapter() -> TypeAdapter[SiteState | None]:
+    # Only an adapter's own setting reaches the named tuples, and one of a bare dataclass has none.
+    return TypeAdapter(SiteState | None, config=ConfigDict(ser_json_inf_nan="constants"))

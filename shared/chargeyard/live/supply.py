@@ -99,7 +99,7 @@ class Supply:
         turn_of_cut = np.searchsorted(turns, cuts[:-1], side="right") - 1
         room = np.array([self.headroom_kw(time) for time in turns])[turn_of_cut]
         base = np.array([self.base_kw(time)[0] for time in turns])[turn_of_cut]
-        known = [self.price(time) for time in cuts[:-1].tolist()]
+        known = list(map(self.price, cuts[:-1].tolist()))
         dearest = max((price for price in known if price is not None), default=0.0)
         prices = np.array([dearest if price is None else price for price in known])
         lowest_room = np.minimum.reduceat(room, firsts) - np.asarray(taken_kw)

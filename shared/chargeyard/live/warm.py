@@ -12,7 +12,7 @@ _TRIP = {"id": "a", "start": _START, "end": _LATER, "distance_km": 9, "energy_kw
 _WORK = {
     "parking": {"sessions": _STAYS},
     "booking": {"reservations": _STAYS, "rates_kw": [5, 11]},
-    "fleet": {"vehicles": [_VEHICLE], "trips": [_TRIP]},
+    "fleet": {"vehicles": [_VEHICLE], "trips": [_TRIP], "full_recharge": True},
 }
 
 
@@ -20,16 +20,18 @@ def warm() -> None:
     """Replay a tiny day under each policy."""
     for kind, names in POLICIES.items():
         for name in names:
-            problem = _problem(kind)
-            if not objections(problem, name):
-                simulate(problem, name)
+            for problem in (_problem(kind, demand_charge=0), _problem(kind, demand_charge=1)):
+                if not objections(problem, name):
+                    simulate(problem, name)
 
 
-def _problem(kind: str) -> Problem:
+def _problem(kind: str, demand_charge: float) -> Problem:
+    prices = [{"start": _START, "end": _END, "per_kwh": 1}]
     return parse_problem(
         {
             "horizon": {"start": _START, "end": _END, "step_minutes": 60},
             "site": {"circuits": [{"id": "grid", "limit_kw": 11}]},
+            "tariff": {"currency": "EUR", "prices": prices, "demand_charge_per_kw": demand_charge},
             kind: _WORK[kind],
         }
     )

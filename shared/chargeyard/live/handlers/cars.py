@@ -5,6 +5,7 @@ import math
 from chargeyard.live import events
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
+from chargeyard.live.safety import hold
 from chargeyard.live.seating import move
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import Booked, Car
@@ -128,6 +129,8 @@ def take_charger(turn: Turn, car: Car, charger_id: str) -> bool:
             move(site, holder, None)
         else:
             leave(site, holder)
+            # The charger has not been told, so the newcomer may be drawing the old setpoint.
+            hold(site, holder, holder.kw, site.now + site.config.ramp_seconds)
             site.state.bookings.pop(holder.id, None)
             site.state.bury(holder.id, turn.time)
     move(site, car, charger_id)

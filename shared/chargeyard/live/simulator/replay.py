@@ -16,6 +16,7 @@ from chargeyard.live.simulator.fleet import FleetWorld
 from chargeyard.live.simulator.parking import ParkingWorld
 from chargeyard.live.simulator.world import World
 from chargeyard.live.state import SiteState
+from chargeyard.live.timeline import MOMENT
 from chargeyard.model import Plan, Problem
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.finish import finish
@@ -123,5 +124,7 @@ def _run(world: World, send: Send) -> int:
         answer = send(world.due() or [world.event(tick=Tick())])
         fallbacks += bool(answer.fallback)
         world.obey(answer)
-        world.run_until(min(answer.wake_at, world.next_time(), world.end))
+        # A wake-up a rounding error before an event would find a trip due and its vehicle away.
+        next_time = min(world.next_time(), world.end)
+        world.run_until(answer.wake_at if answer.wake_at < next_time - 2 * MOMENT else next_time)
     return fallbacks

@@ -14,7 +14,8 @@ from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.parking.lot import NO_KWH, Lot
 from chargeyard.solvers.parking.supply import Offers, Supply
 
-_MOST_STEPS = 288
+_EVERY_STEP = np.arange(288)
+_THINNING_STEPS = np.unique(np.floor(1.4 ** np.arange(28))) - 1
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ class Window:
 
 
 def window(site: LiveSite, cars: Sequence[Car], most_slots: int | None = None) -> Window:
-    """Cut at each step, departure and change. With `most_slots`, far slots are joined to fit."""
+    """Cut at each step, departure and change. With `most_slots`, far slots are longer."""
     deadlines = np.array([site.deadline(car) for car in cars])
     now, last = site.now, float(deadlines.max())
-    steps = site.step_after(now) + site.step_seconds * np.arange(_MOST_STEPS)
+    counts = _EVERY_STEP if most_slots is None else _THINNING_STEPS
+    steps = site.step_after(now) + site.step_seconds * counts
     cuts = np.concatenate([[now], steps[steps < last], deadlines, site.supply.changes(now, last)])
     edges = np.unique(cuts)
     edges = edges[np.diff(edges, append=np.inf) > MOMENT]
