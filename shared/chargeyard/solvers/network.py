@@ -65,15 +65,17 @@ class Network:
         self._arcs += len(block[0])
         return slice(self._arcs - len(block[0]), self._arcs)
 
+    def arrays(self) -> tuple[Floats, Ints, Ints, Floats, Floats]:
+        """The nodes' supplies, and the arcs' tails, heads, capacities and costs."""
+        tail, head, capacity, cost = (np.concatenate(c) for c in zip(*self._blocks, strict=True))
+        return np.concatenate(self._supplies), tail, head, capacity, cost
+
     def solve(self, stop: Callable[[], bool] = lambda: False) -> Flow | None:
         """The cheapest flow that meets all supplies; None if there is none or `stop` said so.
 
         After more arcs are added, the next solve goes on from where this one ended.
         """
-        count, supply = self._nodes, np.concatenate(self._supplies)
-        tails, heads, capacities, costs = (
-            np.concatenate(c) for c in zip(*self._blocks, strict=True)
-        )
+        count, (supply, tails, heads, capacities, costs) = self._nodes, self.arrays()
         highest = float(np.abs(costs).max(initial=0)) or 1.0
         scale = 2.0 ** math.floor(math.log2(2.0**59 / (highest * (count + 1))))
         # The first tree joins each node to an added root, at a cost above that of any path.
