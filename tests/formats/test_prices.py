@@ -203,6 +203,16 @@ def test_a_price_with_no_unit_is_asked_about(prices):
     )
 
 
+@pytest.mark.parametrize(
+    ("unit", "zone", "currency"),
+    [("$", "UTC", "USD"), ("$", "Australia/Perth", "AUD"), ("öre", "Europe/Stockholm", "SEK")],
+)
+def test_a_currency_that_is_only_hinted_at_is_labelled_and_reported(prices, unit, zone, currency):
+    tariff = prices(f"From,To,{unit}/kWh\n0,24,5", "--time-zone", zone)
+    assert tariff["currency"] == currency
+    assert "--currency" in tariff.notes
+
+
 def test_tax_is_added_after_the_fee(prices):
     assert per_kwh(prices("From,To,EUR/kWh\n0,24,0.1", "--fee=0.05", "--tax-percent=20")) == [0.18]
 

@@ -136,6 +136,15 @@ def test_bad_rows_are_all_listed_by_line_and_skipped_only_on_request(sessions):
     assert kept.notes.count("skipped") == 5
 
 
+def test_rows_with_clock_times_keep_to_their_weekday_or_date(sessions):
+    table = "id,{},arrival,departure,kWh\na,{},08:00,09:00,5\nb,{},08:00,09:00,5"
+    dates = ("2027-03-09", "2027-03-13")
+    assert column(sessions(table.format("Day", "Mon-Fri", "Saturday")), "id") == ["a"]
+    assert column(sessions(table.format("Day", *dates)), "id") == ["a"]
+    assert "--map 'date=Päivä'" in refusal(sessions, table.format("Päivä", *dates))
+    assert column(sessions(table.format("Edited", *dates), "--map=date="), "id") == ["a", "b"]
+
+
 def test_a_bad_row_of_another_day_is_no_obstacle(sessions):
     table = HEADER + "a,2027-03-08 08:00,,\nb,2027-03-09 08:00,2027-03-09 08:00,0"
     assert column(sessions(table), "departure") == ["2027-03-09T07:01:00Z"]
@@ -193,7 +202,8 @@ def test_windows_code_pages_are_decoded(sessions, name, encoding, flags):
 
 def test_vehicles_take_the_site_realism_columns(vehicles):
     table = (
-        "Bus,Qty,kWh,SoC,kW,Min power (kW),mi/kWh,Charge curve,Tags,Available from,Available until\n"
+        "Bus,Qty,kWh,SoC,kW,Min power (kW),mi/kWh,Charge curve,Tags,"
+        "Available from,Available until\n"
         "007,2,300,80%,150,5,0.5,0:150 80:150 100:30,long; ramp,20:00,04:00"
     )
     first, second = vehicles(table)
@@ -243,10 +253,11 @@ def test_a_failed_formula_is_not_an_empty_cell(sessions, cell, said):
     assert said in refusal(sessions, saved(book))
 
 
-def test_a_workbook_that_would_exhaust_memory_is_refused(sessions):
+def test_a_workbook_that_is_damaged_or_would_exhaust_memory_is_refused(sessions):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     assert "the limit is 20,000,000 cells" in refusal(sessions, saved(book))
+    assert "not a readable zip" in refusal(sessions, saved(book)[:4] + saved(book)[50:])
     with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("[Content_Types].xml", b" " * 65 * 2**20)
     assert "unpacks to 65 MiB" in refusal(sessions, out.getvalue())

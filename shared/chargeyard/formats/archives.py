@@ -9,13 +9,22 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from chargeyard.formats.source import Source, read_capped
-from chargeyard.model.errors import invalid
+from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.limits import MAX_BYTES
 
 ZIP_MARK = b"PK\x03\x04"
 _MAX_MEMBERS = 10_000
 # Timetables and workbooks pack about 10 to 1, and a bomb 1,000 to 1.
 _MAX_RATIO = 100
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    NotImplementedError,
+    OSError,
+    ValueError,
+)
 
 
 @contextmanager
@@ -30,7 +39,9 @@ def open_archive(content: Path | bytes, name: str, max_bytes: int) -> Iterator[z
         ) as zip_:
             _check_sizes(zip_.infolist(), name, max_bytes)
             yield zip_
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError) as error:
+    except InvalidInputError:
+        raise
+    except _DAMAGE as error:
         raise invalid(name, f"is not a readable zip archive: {error}") from None
 
 

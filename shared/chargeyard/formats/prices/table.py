@@ -28,7 +28,7 @@ _PRICE_WORD = r".*(price|preis|pris|prijs|prix|precio|lmp|lbmp|tarif).*|rate|cos
 
 def header_score(reading: Reading, row: Sequence[str]) -> int:
     """How many cells of a row read as headers of a price table."""
-    priced = sum(_names_price_unit(cell) for cell in row[:200] if not re.match(r"\W*\d", cell))
+    priced = sum(_names_price_unit(cell) for cell in row[:200] if re.match(r"\W*[^\W\d]", cell))
     return known_columns(_FIELDS, "prices", reading, row) + priced
 
 

@@ -17,6 +17,7 @@ from chargeyard.formats.source import Location, Source, read_source
 from chargeyard.formats.spans import Span, Window, gaps, single_valued, within
 from chargeyard.formats.tables.load import document_table, is_document, load_table, opening
 from chargeyard.formats.tables.numbers import tidy
+from chargeyard.formats.tables.units import SOME_DOLLAR
 from chargeyard.model import Tariff
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
 from chargeyard.model.parse import parse
@@ -128,6 +129,10 @@ def _series(
         table = nord_pool_table(source.name, document)
     else:
         table = document_table(source.name, "prices", document)
+        if isinstance(document, Mapping) and "currency" in document.keys() - table.header:
+            table.header.append("currency")
+            for row in table.rows:
+                row.cells.append(str(document["currency"]))
     return PriceTable(table, reading, window, zone).series()
 
 
@@ -158,7 +163,7 @@ def _repeated(spans: list[Span], window: Window, zone: ZoneInfo, reading: Readin
 def _currency(
     prices: PriceList, found: set[str | None], wanted: str | None, reading: Reading
 ) -> str:
-    named = sorted({currency.upper() for currency in (*found, wanted) if currency})
+    named = sorted({currency.upper() for currency in (*found, wanted) if currency} - {SOME_DOLLAR})
     if len(named) > 1:
         raise invalid(prices.name, f"{' and '.join(named)} are mixed; no currency is converted")
     if named:
@@ -167,5 +172,7 @@ def _currency(
         code for area, code in _LOCAL_CURRENCIES.items() if prices.zone.key.startswith(area)
     )
     currency = next(local_ones, "EUR")
+    if SOME_DOLLAR in found and not currency.endswith("D"):
+        currency = "USD"
     reading.note(f"  no currency is named, so money is labelled {currency}: --currency sets it")
     return currency

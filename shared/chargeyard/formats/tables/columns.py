@@ -98,7 +98,7 @@ def known_columns(fields: Sequence[Field], kind: str, reading: Reading, row: Seq
     return sum(
         index in mapped or any(_rank(field, cell) is not None for field in fields)
         for index, cell in enumerate(row[:200])
-        if cell
+        if len(cell) < 200 and re.match(r"\W*[^\W\d]|%", cell)
     )
 
 

@@ -13,7 +13,7 @@ from chargeyard.formats.tables.edges import Edges, Line
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.times import SHARED_FIELDS, Times
-from chargeyard.formats.tables.weekly import WEEKLY_FIELDS, weekly_spans
+from chargeyard.formats.tables.weekly import weekly_spans
 from chargeyard.model.errors import Fault
 
 _STARTS = (
@@ -31,7 +31,7 @@ SPAN_FIELDS = (
     *moment("end", _ENDS),
     Field("hour", Content.TIME, "hour, hours, hour beginning, hour ending, he, stunde, heure"),
     *SHARED_FIELDS,
-    *WEEKLY_FIELDS,
+    Field("months", Content.TEXT, "months, month, season, monate"),
 )
 
 
@@ -75,12 +75,9 @@ class SpanReader:
                 self._blame(row, day, error.args[0])
 
     def _blame(self, row: Row, day: date | None, cause: str) -> None:
-        zone = self._times.zone
-        last = self._window.end - timedelta(seconds=1)
-        if (
-            not day
-            or self._window.start.astimezone(zone).date() <= day <= last.astimezone(zone).date()
-        ):
+        edges = (self._window.start, self._window.end - timedelta(seconds=1))
+        first, last = (edge.astimezone(self._times.zone).date() for edge in edges)
+        if not day or first <= day <= last:
             self._bad_rows.append(Fault(self._sheet.table.place(row), cause))
 
     def _dated(self, lines: list[Line]) -> list[Span]:
@@ -138,9 +135,9 @@ class SpanReader:
         assert line.start.day
         zone = self._times.zone_of("end", line.end)
         begun, clock = line.start.clock or timedelta(), line.end.clock or timedelta()
-        day = line.end.day or line.start.day + (
-            DAY if clock <= begun - HOUR or clock == timedelta() else timedelta()
-        )
+        # As the clocks go back, 02:45 to 02:00 is a quarter of an hour and not nearly a day.
+        wraps = clock <= begun - HOUR or clock == timedelta()
+        day = line.end.day or line.start.day + wraps * DAY
         length = (day - line.start.day) + clock - begun
         ends = instants(day, clock, zone) or [at_clock(day, clock, zone)]
         if not line.end.zone and timedelta() < length <= HOUR:

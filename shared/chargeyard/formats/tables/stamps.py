@@ -84,6 +84,11 @@ def parse_stamp(cell: str, date_order: str | None) -> Stamp:
         raise ValueError(f"{cell!r} is not a date or a time of day") from None
 
 
+def is_date(cell: str) -> bool:
+    """Whether a cell begins as a written date does. A bare number does not count."""
+    return any(pattern.match(cell.lower()) for pattern in _DATES[:-1])
+
+
 def date_orders(cells: Iterable[str]) -> dict[str, str]:
     """For each thing that dates such as 03/04/2026 show, the first cell that shows it.
 

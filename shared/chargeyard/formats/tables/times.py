@@ -9,16 +9,18 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import DAY, Days, instants, local
+from chargeyard.formats.tables.calendar import weekdays_of
 from chargeyard.formats.tables.columns import HEADER_ZONES, Content, Field
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
-from chargeyard.formats.tables.stamps import Stamp, date_orders, parse_stamp, parse_zone
+from chargeyard.formats.tables.stamps import Stamp, date_orders, is_date, parse_stamp, parse_zone
 from chargeyard.formats.tables.units import words_of
 from chargeyard.model.errors import invalid
 
 SHARED_FIELDS = (
     Field("date", Content.TIME, "date, service date, service day, delivery date, datum, dato"),
     Field("time_zone", Content.TEXT, "time zone, tz"),
+    Field("days", Content.TEXT, "days, weekdays, weekday, day of week, day type, day, tage, tag"),
 )
 
 _WEEK = 7 * DAY
@@ -49,6 +51,12 @@ class Times:
         self._sheet = sheet
         self._days_seen = Counter[date]()
         self._dated: set[str] = set()
+        if (
+            "date" not in sheet.columns
+            and "days" in sheet.columns
+            and _has_dates(sheet, sheet.columns["days"].indexes[0])
+        ):
+            sheet.columns["date"] = sheet.columns.pop("days")
         names = [name for name in sheet.columns if sheet.fields[name].holds is Content.TIME]
         self._order = sheet.reading.date_order or self._date_order(names, order)
         named = {name: _header_zone(sheet.columns[name].header) for name in names}
@@ -66,6 +74,8 @@ class Times:
         times = cls(sheet, days.zone)
         for name in (first, last):
             times._survey(name)
+        if first not in times._dated and "date" not in sheet.columns:
+            times._refuse_unread_dates()
         return times
 
     def stamp(self, row: Row, name: str) -> Stamp | None:
@@ -151,7 +161,7 @@ class Times:
         return Start(moment, stamp.day or day, stamp.clock or timedelta(), suffix)
 
     def starts(self, row: Row, name: str, days: Days) -> Iterator[Start]:
-        """When a row begins within `days`. One with no date begins on each of them."""
+        """When a row begins within `days`. One with no date begins on each that it names."""
         if not (stamp := self.stamp(row, name)):
             raise self._sheet.bad(name, "is empty")
         clock, day = stamp.clock or timedelta(), stamp.day or self.day_of(row)
@@ -160,8 +170,7 @@ class Times:
         if day is None and name in self._dated:
             raise self._sheet.bad(name, "has no date, though other rows have")
         if day is None:
-            for each in days.dates:
-                yield self.start_on(name, stamp, each, f"@{each}" if days.count > 1 else "")
+            yield from self._weekly(row, name, stamp, days)
             return
         # 25:10 belongs to the service day that it is written under.
         wall = datetime.combine(day, time(), self.zone_of(name, stamp)) + clock % DAY
@@ -169,6 +178,23 @@ class Times:
         self._days_seen[listed] += 1
         if listed in days:
             yield self.start_on(name, stamp, day)
+
+    def _weekly(self, row: Row, name: str, stamp: Stamp, days: Days) -> Iterator[Start]:
+        weekdays = weekdays_of(self._sheet, row)
+        if not (dates := [day for day in days.dates if day.isoweekday() in weekdays]):
+            self._sheet.tally["rows for other days of the week"] += 1
+        for day in dates:
+            yield self.start_on(name, stamp, day, f"@{day}" if days.count > 1 else "")
+
+    def _refuse_unread_dates(self) -> None:
+        """Rows with no date happen daily, which is wrong if their dates were merely not found."""
+        sheet = self._sheet
+        used = {index for column in sheet.columns.values() for index in column.indexes}
+        settled = any(name == "date" for name, _ in sheet.reading.columns.offered(sheet.kind))
+        for index, header in enumerate(sheet.table.header):
+            if not (settled or index in used) and _has_dates(sheet, index):
+                remedy = f"pass --map 'date={header}' if they are the rows' days, else --map date="
+                raise invalid(sheet.table.name, f"the column {header!r} holds dates: {remedy}")
 
     def _survey(self, name: str) -> None:
         """See whether a column has dates. One with only dates would be read as midnights."""
@@ -217,6 +243,11 @@ class Times:
             beside = {f"{name}_zone", "time_zone"} & set(sheet.columns) and not sheet.reading.zone
             parts.append("with its own zone" if stamp.zone or beside else f"in {self._zones[name]}")
         return ", ".join(parts)
+
+
+def _has_dates(sheet: Sheet, index: int) -> bool:
+    cells = [cell for row in sheet.rows[:20] if (cell := row.at(index))]
+    return bool(cells) and all(map(is_date, cells))
 
 
 def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:

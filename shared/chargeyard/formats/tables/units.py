@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 KM_PER_MILE = 1.609344
+SOME_DOLLAR = "$"
 
 
 class Quantity(Enum):
@@ -58,8 +59,9 @@ _MONEY = {
     **{code: Unit(code.upper(), currency=code.upper()) for code in _CODES.split()},
     **dict.fromkeys(("euro", "euros"), Unit("EUR", currency="EUR")),
     **dict.fromkeys(("eurocent", "eurocents"), Unit("cents", 0.01, currency="EUR")),
+    **dict.fromkeys(("dollars", "dollar"), Unit("dollars", currency=SOME_DOLLAR)),
     **dict.fromkeys(("p", "pence"), Unit("pence", 0.01, currency="GBP")),
-    **_spelled(dollars=(1, "dollar"), kr=(1, ""), cents=(0.01, "cent ct cts c snt ore rp rappen")),
+    **_spelled(kr=(1, ""), cents=(0.01, "cent ct cts c snt ore rp rappen")),
 }
 _SIMPLE = {
     Quantity.ENERGY: _ENERGY,
@@ -134,7 +136,7 @@ def _price(words: tuple[str, ...]) -> tuple[Unit | None, tuple[str, ...]]:
     if not (energy and priced) or _DISTANCE.keys() & set(rest):
         return None, words
     money = min(monies, key=lambda unit: unit.factor, default=Unit("money"))
-    currency = next((unit.currency for unit in monies if unit.currency), None)
+    currency = max((unit.currency for unit in monies if unit.currency), key=len, default=None)
     unit = Unit(f"{money.name}/{energy.name}", money.factor / energy.factor, currency=currency)
     return unit, tuple(word for word in rest if word not in _MONEY and word not in ("per", "pro"))
 

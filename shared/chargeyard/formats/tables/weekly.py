@@ -1,38 +1,18 @@
 """Rows with no date, which repeat by weekday and month as a time-of-use tariff does."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
 
 from chargeyard.formats.days import DAY, HOUR, at_clock
 from chargeyard.formats.spans import Span, Window, gaps, untangle
-from chargeyard.formats.tables.columns import Content, Field
+from chargeyard.formats.tables.calendar import months_of, weekdays_of
 from chargeyard.formats.tables.edges import Line
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
-from chargeyard.formats.tables.stamps import MONTHS
 from chargeyard.model.errors import Fault
 
-WEEKLY_FIELDS = (
-    Field(
-        "days",
-        Content.TEXT,
-        "days, weekdays, weekday, day of week, days of week, day type, day, tage, wochentag",
-    ),
-    Field("months", Content.TEXT, "months, month, season, monate"),
-)
-
-_DAY_NAMES = "mon|mo tue|tu|di|die wed|we|mi|mit thu|th|do|don fri|fr|fre sat|sa|sam sun|su|so|son"
-_WEEKDAYS = {name: n for n, names in enumerate(_DAY_NAMES.split(), 1) for name in names.split("|")}
-_MONTHS = MONTHS | {str(number): number for number in range(1, 13)}
-_GROUPS = {
-    r"weekdays?|work(ing )?days?|werktage?": "mon-fri",
-    r"weekends?|wochenende": "sat-sun",
-    r"\s*(\bto\b|\bbis\b|\bthrough\b|\u2013|-)\s*": "-",
-    r"\b(and|und)\b": ",",
-}
-_EVERY = re.compile(r"|\*|all( days| week| year)?|any|daily|every ?day|alle|täglich")
 _OTHERWISE = re.compile(r"(all )?others?( times| hours)?|otherwise|else|default|sonst")
 
 
@@ -79,31 +59,14 @@ def weekly_spans(
 def _rule(sheet: Sheet, line: Line) -> _Rule:
     if line.value is None:
         raise BadRowError("has no value")
-    days = sheet.cell(line.row, "days").lower()[:200]
-    otherwise = _OTHERWISE.fullmatch(days)
-    weekdays = frozenset() if otherwise else _members(sheet, "days", days, _WEEKDAYS)
-    months = _members(sheet, "months", sheet.cell(line.row, "months").lower(), _MONTHS)
+    otherwise = _OTHERWISE.fullmatch(sheet.cell(line.row, "days").lower())
+    weekdays = frozenset() if otherwise else weekdays_of(sheet, line.row)
+    months = months_of(sheet, line.row)
     start = line.start.clock or timedelta()
     end = line.end.clock if line.end else None
     if end is not None and end <= start:
         end += DAY
     return _Rule(weekdays, months, start, end, line.value, sheet.table.place(line.row))
-
-
-def _members(sheet: Sheet, field: str, text: str, names: Mapping[str, int]) -> frozenset[int]:
-    """The weekdays or months in a list of names and ranges. A range may wrap, as Nov-Mar does."""
-    count, found, spelled = max(names.values()), set(), text
-    if _EVERY.fullmatch(text):
-        return frozenset(names.values())
-    for pattern, replacement in _GROUPS.items():
-        spelled = re.sub(pattern, replacement, spelled)
-    for item in re.findall(r"[^\s,;/&+|]+", spelled):
-        ends = [names.get(word.rstrip(".")[:3], 0) for word in item.split("-", maxsplit=1)]
-        if not all(ends):
-            example = "Mon-Fri, Sat, weekend or other" if field == "days" else "Jun-Sep or 11-3"
-            raise sheet.bad(field, f"{text!r} is not understood: write such as {example}")
-        found |= {(ends[0] - 1 + n) % count + 1 for n in range((ends[-1] - ends[0]) % count + 1)}
-    return frozenset(found)
 
 
 def _with_ends(rules: list[_Rule]) -> list[_Rule]:
