@@ -94,6 +94,13 @@ def test_a_site_file_brings_its_time_zone(write):
     assert (problem["site"], ends(problem)[0]) == (site, "2027-03-09T00:00:00Z")
 
 
+def test_charger_ids_count_only_where_the_site_has_chargers(write):
+    sessions = ("--sessions", write("arrival,departure,kWh,Charger\n08:00,12:00,9,yard-2"), *DAY)
+    assert "charger_id" not in built(*sessions)["parking"]["sessions"][0]
+    wired = built(*sessions, "--chargers", write("id,kW\nyard-2,11", "chargers.csv"))
+    assert wired["parking"]["sessions"][0]["charger_id"] == "yard-2"
+
+
 def test_a_fault_across_files_names_the_row(write):
     trips = write("start,end,km,vehicle\n06:00,07:00,5,Fink\n06:00,07:00,5,Spatz")
     said = refusal(built, *VEHICLES, "--trips", trips, *DAY)

@@ -53,12 +53,10 @@ class Order:
 def assemble(order: Order, reading: Reading) -> Problem:
     """The problem that the files describe. Faults name the file and line that they come from."""
     lists, days = _read_lists(order, reading), order.days
-    kind, work = ("parking", ["sessions"]) if order.sessions else ("fleet", ["vehicles", "trips"])
-    reach = (
-        parking_reach(lists["sessions"], days)
-        if order.sessions
-        else fleet_reach(lists["trips"], days)
-    )
+    if order.sessions:
+        kind, work, reach = "parking", ["sessions"], parking_reach(lists["sessions"], days)
+    else:
+        kind, work, reach = "fleet", ["vehicles", "trips"], fleet_reach(lists["trips"], days)
     reach = adjusted(reach, days, order.start, order.end, timedelta(minutes=order.step_minutes))
     window, tariff = _priced(order, reach, reading)
     site = _site(order, lists, window, reading)
@@ -138,11 +136,11 @@ def _site(order: Order, lists: Lists, window: Window, reading: Reading) -> dict[
                 raise invalid(str(order.base_load), f"unknown circuit {name!r}")
             circuit = circuits.get(name, root)
             circuit["base_load"] = [*circuit.get("base_load", ()), *load]
-    stays = lists.get("sessions", [])
-    if not lists["chargers"] and [stay for stay in stays if stay.fields.pop("charger_id", None)]:
-        reading.note(
-            "no --chargers, so each car has a plug of its own and charger ids are not used"
-        )
+    pinned = [stay for _, stay in lists.get("sessions", []) if stay.get("charger_id")]
+    if pinned and not lists["chargers"]:
+        reading.note("no --chargers, so each car has its own plug and charger ids are not used")
+        for stay in pinned:
+            del stay["charger_id"]
     wiring = {name: [record.fields for record in lists[name]] for name in ("circuits", "chargers")}
     return {**dict(order.site), "time_zone": order.days.zone.key, **wiring}
 
