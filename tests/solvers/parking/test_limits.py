@@ -16,8 +16,8 @@ def fitting(parking):
 
 @pytest.mark.parametrize("mix", MIXES, ids=str)
 def test_a_cancellation_at_any_point_leaves_a_valid_plan_and_true_bounds(mix):
-    parking = random_garage(4, exact=False, cars=5, **mix)
-    best = solve(parking, time_limit_seconds=5).summary.revenue
+    parking = random_garage(4, cars=5, **mix)
+    best = solve(parking, time_limit_seconds=100).summary.revenue
     for method in fitting(parking):
         for polls in (0, 1, 2, 3, 5, 8, 13, 21):
             answers = iter([False] * polls)

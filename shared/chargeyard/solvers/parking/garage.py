@@ -14,8 +14,10 @@ from chargeyard.solvers.run import Run
 
 # A session this close to its energy counts as full, as it does for the checker.
 FULL_WITHIN_KWH = 1e-3
-# What listing, building and checking one session's part of a plan takes, with a margin.
-_FINISH_SECONDS_PER_SESSION = 150e-6
+# About what it takes to write out and check a plan, for each session and each slot of its stay.
+_WRITING_SECONDS, _WRITING_SECONDS_PER_SLOT = 100e-6, 1.2e-6
+# This much of that may fall after the time limit.
+_GRACE_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ class Garage:
 
     def searching(self, run: Run) -> Run:
         """The part of `run` that leaves time to write the plan out."""
-        left = run.remaining() - _FINISH_SECONDS_PER_SESSION * len(self.sessions)
-        return run.share(1, max(left, run.remaining() / 4))
+        slots = int((self.lot.end_slot - self.lot.first_slot).sum())
+        writing = _WRITING_SECONDS * len(self.sessions) + _WRITING_SECONDS_PER_SLOT * slots
+        return run.share(1, max(0.0, run.remaining() - max(0.0, writing - _GRACE_SECONDS)))
 
     @property
     def free_revenue(self) -> float:

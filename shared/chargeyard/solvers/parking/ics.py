@@ -8,7 +8,7 @@ reported here is the dual solution that BetaCover builds, and holds for any arri
 from chargeyard.model import Problem
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.admission import admit, beta_cover, reconsider
+from chargeyard.solvers.parking.admission import admit, beta_cover, first_fit, reconsider
 from chargeyard.solvers.parking.draft import admission_draft
 from chargeyard.solvers.parking.garage import garage_of
 from chargeyard.solvers.run import Run
@@ -18,6 +18,8 @@ def solve(problem: Problem, run: Run) -> Draft:
     """Run both phases."""
     garage = garage_of(problem)
     lot, search = garage.lot, garage.searching(run)
+    if search.over():
+        return admission_draft(garage, first_fit(lot, all_or_nothing=True), search)
     order = lot.fillable()
     state, bound = admit(lot, order, fill_valleys=True), None
     if garage.all_or_nothing and garage.grid.exact and not search.over():

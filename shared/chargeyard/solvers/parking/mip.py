@@ -9,6 +9,7 @@ it could not get through its first linear program within the time limit.
 import numpy as np
 
 from chargeyard.model import Problem
+from chargeyard.model.goals import same
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.parking.best import Best, charging_of
@@ -60,10 +61,15 @@ def _searched(garage: Garage, run: Run) -> Best:
             share_plugs(best, run)
         return best
     best = Best(garage, charging_of(garage, np.zeros((len(garage.sessions), garage.grid.slots))))
-    if not run.over():
-        loose = own_plugs(on_own_plugs(garage), run.share(0.2))
-        best.most_revenue, best.cost_floors = loose.most_revenue, loose.cost_floors
+    loose = best if run.over() else own_plugs(on_own_plugs(garage), run.share(0.2))
+    best.most_revenue, best.cost_floors = loose.most_revenue, loose.cost_floors
     best.report(run, "sharing the chargers")
+    chosen = loose.charging.kw.any(axis=1)
+    if garage.all_or_nothing and chosen.any() and not chosen.all():
+        # Where power is scarcer than chargers, the selection for own plugs is hard to beat.
+        share_plugs(best, run.share(0.6), only=chosen)
+        if run.over() or same(best.revenue, loose.revenue):
+            return best
     share_plugs(best, run)
     return best
 

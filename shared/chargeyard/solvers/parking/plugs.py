@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from chargeyard.solvers.arrays import Bools
 from chargeyard.solvers.charging.loosened import loosened
 from chargeyard.solvers.charging.schedule import schedule
 from chargeyard.solvers.charging.yard import build_yard
@@ -18,10 +19,14 @@ def on_own_plugs(garage: Garage) -> Garage:
     return replace(garage, grid=grid, lot=lot)
 
 
-def share_plugs(best: Best, run: Run) -> None:
-    """Offer a schedule that keeps every rule of the site."""
-    garage = best.garage
-    found = schedule(garage.problem, garage.grid, garage.needs(overrun=True), run)
+def share_plugs(best: Best, run: Run, only: Bools | None = None) -> None:
+    """Offer a schedule that keeps every rule of the site, perhaps for `only` some sessions."""
+    garage, needs = best.garage, best.garage.needs(overrun=True)
+    if only is not None:
+        needs.vehicles["target_kwh"][~only] = needs.stays["most_kwh"][~only] = 0
+    # The search keeps some time for tidying, so one that was cut short ends before `run` does.
+    nearly_all = run.share(0.85)
+    found = schedule(garage.problem, garage.grid, needs, run)
     if found is not None:
         best.offer(charging_of(garage, found.kw, found.charger))
-    best.ended(run)
+    best.ended(nearly_all)

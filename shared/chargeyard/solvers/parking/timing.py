@@ -17,7 +17,7 @@ class Timing(NamedTuple):
     """A schedule by session and slot, and a bound on its cost over the grid's slots."""
 
     kw: Floats
-    bound: float
+    bound: float | None
     saving_per_kwh: Floats  # by circuit and slot, of one more kWh of headroom
 
 
@@ -31,26 +31,27 @@ class _Trial(NamedTuple):
 
 
 def cheapest(supply: Supply, grid: Grid, kwh: Floats, spare: Floats, stop: Stop) -> Timing | None:
-    """The least cost for `kwh`, and what is free of `spare`. None if stopped.
+    """The least cost for `kwh`, and what is free of `spare`. If stopped, the best so far, or None.
 
     Where surplus solar is dearer than the grid, the flow buys first and a real site cannot. The
     schedule is still valid, but it may cost more than the bound.
     """
 
-    def trial(peak_kw: float) -> _Trial:
+    def trial(peak_kw: float) -> _Trial | None:
         return _trial(supply, grid, kwh, spare, peak_kw, stop)
 
-    best = trial(np.inf)
-    if grid.demand_price and not stop():
+    if (best := trial(np.inf)) is None:
+        return None
+    if grid.demand_price:
         lowest_kw = max(supply.lowest_peak(kwh, grid.base_kw, stop), grid.peak_so_far_kw)
-        if lowest_kw < best.peak_kw:
-            best = _between(trial(lowest_kw), best, trial, stop)
-    return None if stop() else best.timing
+        if lowest_kw < best.peak_kw and (low := trial(lowest_kw)):
+            best = _between(low, best, trial)
+    return best.timing._replace(bound=None) if stop() else best.timing
 
 
 def _trial(
     supply: Supply, grid: Grid, kwh: Floats, spare: Floats, cap_kw: float, stop: Stop
-) -> _Trial:
+) -> _Trial | None:
     slots, hours = np.arange(grid.slots), grid.hours
     bought_kw = np.maximum(cap_kw - np.maximum(grid.base_kw, 0), 0)
     offers = Offers(
@@ -59,6 +60,8 @@ def _trial(
         np.append(np.full(grid.slots, grid.export_price), grid.price),
     )
     taken = supply.cheapest(kwh, spare, offers, stop)
+    if stop():
+        return None
     kw, (saving, at_meter) = supply.kw(), supply.savings(spare, offers, taken)
     peak_kw = cap_kw
     if cap_kw == np.inf:
@@ -68,15 +71,14 @@ def _trial(
     return _Trial(peak_kw, cost, slope, Timing(kw, cost, saving))
 
 
-def _between(low: _Trial, high: _Trial, trial: Callable[[float], _Trial], stop: Stop) -> _Trial:
+def _between(low: _Trial, high: _Trial, trial: Callable[[float], _Trial | None]) -> _Trial:
     """The cost is convex in the cap: try where the tangents at the ends of the bracket cross."""
     for _ in range(_MOST_PEAK_ROUNDS):
-        if low.slope >= 0 or stop():
+        if low.slope >= 0:
             break
         width = high.peak_kw - low.peak_kw
         step = (low.cost - high.cost + high.slope * width) / (high.slope - low.slope)
-        if not 1e-9 < step < width - 1e-9:
+        if not 1e-9 < step < width - 1e-9 or (tried := trial(low.peak_kw + step)) is None:
             break
-        tried = trial(low.peak_kw + step)
         low, high = (tried, high) if tried.slope < 0 else (low, tried)
     return low if low.cost <= high.cost else high
