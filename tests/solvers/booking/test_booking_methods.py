@@ -7,7 +7,7 @@ import pytest
 from chargeyard import InvalidInputError, solve
 from chargeyard.generate.booking import minmax, steps
 from chargeyard.model import PlanStatus, UnservedReason
-from chargeyard.solvers.booking import improve, shapes, timeline
+from chargeyard.solvers.booking import improve, pools, shapes, timeline
 from chargeyard.solvers.registry import METHODS
 from tests.support.bookings import bays, brute_force, car_park, random_car_park, reservation
 from tests.support.build import START, span
@@ -173,7 +173,7 @@ def test_too_many_lengths_are_thinned_and_then_no_profit_is_claimed(monkeypatch)
     plan = plan_of(car_park(car, rates=[5], circuits=circuits), "search")
     assert plan.summary.unserved == 0
     assert plan.objectives[1].bound is None
-    assert any("lengths" in note for note in plan.notes)
+    assert any("length" in note for note in plan.notes)
 
 
 def test_sorting_by_profit_earns_more_than_chance():
@@ -215,3 +215,11 @@ def test_three_rounds_serve_every_reference_car_near_the_bound(name, bound):
     plan = plan_of(case(name), on_progress=seen.append, cancelled=lambda: len(seen) > 4)
     assert plan.summary.unserved == 0
     assert 0.98 * bound <= plan.summary.profit <= bound <= plan.objectives[1].bound <= 1.01 * bound
+
+
+def test_too_many_moments_to_count_cars_at_still_give_a_valid_plan(monkeypatch):
+    monkeypatch.setattr(pools, "_MOST_COUNTS", 2)
+    cars = [reservation(str(n), n * 0.7, n * 0.7 + 1.2, 5) for n in range(8)]
+    plan = plan_of(car_park(*cars, chargers=bays(10)), "search")
+    assert plan.schedules
+    assert plan.objectives[1].bound is None

@@ -32,7 +32,9 @@ def draft_of(best: Incumbent, status: PlanStatus) -> Draft:
     }
     draft = Draft(charges, unserved=list(_unserved(day, picks)), bounds=best.bounds, status=status)
     if not day.complete:
-        draft.notes.append("There are too many lengths of block to try: an even spread was tried.")
+        draft.notes.append(
+            "The problem is too large to try every length of block and every seating."
+        )
     if not day.timeline.exact:
         minutes = day.problem.horizon.step_minutes // day.timeline.per_step
         draft.notes.append(f"Times fall between steps: starts were tried every {minutes} minutes.")

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chargeyard.model import Booking, Problem
-from chargeyard.model.errors import invalid
 from chargeyard.solvers.arrays import Bools, Floats, Ints, Table
-from chargeyard.solvers.booking.pools import Pools, crowded_moments, find_pools
+from chargeyard.solvers.booking.pools import Parking, Pools, find_parking, find_pools
 from chargeyard.solvers.booking.shapes import allowed_shapes, with_starts
 from chargeyard.solvers.booking.timeline import Timeline, build_timeline
 from chargeyard.solvers.run import Run
@@ -32,8 +31,7 @@ _CAR = np.dtype(
 # `cell` is that of its first crowded moment, or -1 if it has a space for every car.
 _POOL = np.dtype([("circuit", "i8"), ("rates", "i8"), ("cell", "i8")])
 _SLOT = np.dtype([("cost", "f8"), ("solar", "f8"), ("base_kw", "f8")])
-_MOST_PARKING_CELLS = 8_000_000
-_FINISH_SECONDS_PER_CAR = 4e-5
+_FINISH_SECONDS_PER_CAR = 6e-5
 
 
 class Lot(NamedTuple):
@@ -82,7 +80,7 @@ class Day:
     rates_kw: Floats
     usable: Bools  # by car and rate: it takes the rate and some charger gives it
     lot: Lot
-    complete: bool  # no shape was left out
+    complete: bool  # no shape was left out, and no stay lengthened
 
     @property
     def exact(self) -> bool:
@@ -109,11 +107,11 @@ class Day:
     def before_finish(self, run: Run) -> Run:
         """The run, less the time that it takes to write and check the plan."""
         spare = run.remaining() - _FINISH_SECONDS_PER_CAR * len(self.stays)
-        return run.share(1, max(spare, run.remaining() / 2))
+        return run.share(1, max(spare, run.remaining() / 4))
 
 
 def build_day(problem: Problem) -> Day:
-    """The problem as arrays. Raises `InvalidInputError` if its chargers are too diverse."""
+    """The problem as arrays."""
     booking, horizon = problem.booking, problem.horizon
     assert booking is not None
     rows, at = booking.reservations, horizon.hours_at
@@ -133,38 +131,42 @@ def day_on(
     usable = (rates_kw <= most_kw[:, None] + 1e-9) & pools.offered
     stay_steps = ((stays[:, 1] - stays[:, 0] + 1e-10) / timeline.step_hours).astype(np.int64)
     shapes, complete = allowed_shapes(booking, rates_kw, usable, stay_steps, timeline)
-    lot = _lot(timeline, pools, stays, rates_kw, with_starts(shapes, stays, timeline))
+    parking = find_parking(pools, stays, timeline.step_hours)
+    lot = _lot(timeline, pools, parking, stays, rates_kw, with_starts(shapes, stays, timeline))
+    complete &= parking.exact
     return Day(problem, booking, timeline, pools, stays, rates_kw, usable, lot, complete)
 
 
-def _lot(timeline: Timeline, pools: Pools, stays: Floats, rates_kw: Floats, shapes: Table) -> Lot:
-    spaces = np.array([len(chargers) or len(stays) for chargers in pools.chargers])
-    moments, most_cars = crowded_moments(stays, spaces.min())
-    scarce = spaces < most_cars
-    if scarce.sum() * len(moments) > _MOST_PARKING_CELLS:
-        size = f"{scarce.sum():,} kinds of charger x {len(moments):,} peaks of arrivals is above"
-        raise invalid("site.chargers", f"{size} {_MOST_PARKING_CELLS:,}: plan fewer days at once")
+def _lot(
+    timeline: Timeline,
+    pools: Pools,
+    parking: Parking,
+    stays: Floats,
+    rates_kw: Floats,
+    shapes: Table,
+) -> Lot:
+    spaces, scarce, moments = parking.spaces, parking.scarce, parking.moments
     power = _power(timeline.lowest_kw, pools, rates_kw, len(stays))
-    capacity = np.concatenate([power, spaces[scarce].repeat(len(moments)), [len(stays)]])
+    capacity = np.concatenate([power, spaces[scarce].repeat(moments), [len(stays)]])
 
     table = np.empty(len(spaces), dtype=_POOL)
     table["circuit"], table["rates"] = pools.circuit, pools.rates
-    table["cell"] = np.where(scarce, len(power) + (scarce.cumsum() - 1) * len(moments), -1)
+    table["cell"] = np.where(scarce, len(power) + (scarce.cumsum() - 1) * moments, -1)
     slots = np.empty(len(timeline.base_kw), dtype=_SLOT)
     slots["cost"], slots["solar"] = timeline.cost_per_kw, timeline.solar_per_kw
     slots["base_kw"] = timeline.base_kw
     return Lot(
-        _cars(timeline, stays, moments, shapes), shapes, table, slots, pools.parent, capacity
+        _cars(timeline, stays, parking, shapes), shapes, table, slots, pools.parent, capacity
     )
 
 
-def _cars(timeline: Timeline, stays: Floats, moments: Floats, shapes: Table) -> Table:
+def _cars(timeline: Timeline, stays: Floats, parking: Parking, shapes: Table) -> Table:
     cars = np.zeros(len(stays), dtype=_CAR)
     bounds = shapes["car"].searchsorted(np.arange(len(cars) + 1))
     cars["shapes_from"], cars["shapes_to"] = bounds[:-1], bounds[1:]
     cars["slots_from"] = timeline.edge_before(stays[:, 0])
     cars["slots_to"] = timeline.edge_after(stays[:, 1])
-    cars["moments_from"], cars["moments_to"] = moments.searchsorted(stays).T
+    cars["moments_from"], cars["moments_to"] = parking.held.T
     once = shapes["shortest"]
     cars["rates"] = np.bincount(shapes["car"][once], 2.0 ** shapes["rate"][once], len(cars))
     return cars

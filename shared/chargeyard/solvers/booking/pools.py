@@ -6,6 +6,7 @@ counted: if there are never more of them than chargers, the left-edge algorithm 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from chargeyard.solvers.arrays import Bools, Floats, Ints
 from chargeyard.solvers.booking.timeline import Timeline
 
 _SAME_KW = 1e-9
+_MOST_COUNTS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class Pools:
     rates: Ints  # by pool, a bit for each rate that it can give
     chargers: Sequence[Sequence[str]]  # by pool; the one pool of a site that lists none is empty
     offered: Bools  # by rate: some charger gives it, if its circuit has the power
+
+
+class Parking(NamedTuple):
+    """The crowded moments: those at which some pool may have too few chargers."""
+
+    spaces: Ints  # by pool
+    scarce: Bools  # by pool: it has fewer spaces than there are cars at some moment
+    moments: int
+    held: Ints  # by car: the first crowded moment of its stay, and one past the last
+    exact: bool
 
 
 def find_pools(site: Site, timeline: Timeline, rates_kw: Floats) -> Pools:
@@ -58,7 +70,21 @@ def find_pools(site: Site, timeline: Timeline, rates_kw: Floats) -> Pools:
     return Pools(circuits, parent, circuit, rates, list(members.values()), offered.any(axis=0))
 
 
-def crowded_moments(stays: Floats, spaces: int) -> tuple[Floats, int]:
+def find_parking(pools: Pools, stays: Floats, step_hours: float) -> Parking:
+    """Where and when to count cars. If that is too often, stays are rounded outwards."""
+    spaces = np.array([len(chargers) or len(stays) for chargers in pools.chargers])
+    parked, grain = stays, step_hours / 4
+    while True:
+        moments, most_cars = _crowded_moments(parked, spaces.min())
+        scarce = spaces < most_cars
+        if scarce.sum() * len(moments) <= _MOST_COUNTS:
+            held = moments.searchsorted(parked)
+            return Parking(spaces, scarce, len(moments), held, exact=parked is stays)
+        parked = np.column_stack([np.floor(stays[:, 0] / grain), np.ceil(stays[:, 1] / grain)])
+        grain *= 2
+
+
+def _crowded_moments(stays: Floats, spaces: int) -> tuple[Floats, int]:
     """When the number of cars peaks above `spaces`, and the highest peak."""
     arrivals, departures = np.sort(stays, axis=0).T
     moments = np.unique(arrivals)

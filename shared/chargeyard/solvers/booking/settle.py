@@ -20,7 +20,7 @@ from chargeyard.solvers.jit import lean_kernel
 
 # Worths are scaled to at most 2, so that any overload outweighs them.
 _FORBIDDEN = 10.0
-_POOLS_TO_TRY = 400_000
+_POOLS_TO_TRY = 200_000
 
 
 class Score(NamedTuple):

@@ -32,7 +32,7 @@ def least_total_hours(region: Region, choice: Choice, run: Run) -> float | None:
     np.minimum.at(alone, visits["vehicle"], visits["alone"])
     total, best = float(finishes.sum()), float(alone.sum())
     labels, fronts = np.empty(_MOST_LABELS, dtype=_LABEL), np.empty((2, _MOST_LABELS), np.int64)
-    rewards, steps = finishes, Steps()
+    rewards, steps = _marginal_hours(region, choice, finishes), Steps()
     while not (same(best / len(alone), total / len(alone)) or run.over()):
         picked = np.zeros(len(rewards))
         value = _pick_queues(visits, first, free, rewards, picked, labels, fronts) + rewards.sum()
@@ -41,6 +41,14 @@ def least_total_hours(region: Region, choice: Choice, run: Run) -> float | None:
             break
         rewards = rewards + step
     return best
+
+
+def _marginal_hours(region: Region, choice: Choice, finishes: Floats) -> Floats:
+    """About what each vehicle adds to the total: its finish, and the wait of those behind it."""
+    order = region.queue_order(choice)
+    outlet, behind = choice.outlet[order], np.empty(len(order))
+    behind[order] = outlet.searchsorted(outlet, side="right") - np.arange(len(order)) - 1
+    return finishes + behind * region.charge_hours(*choice)
 
 
 @lean_kernel

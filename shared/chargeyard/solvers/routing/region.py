@@ -14,7 +14,7 @@ from chargeyard.solvers.run import Run
 SHORTEST_STOP_HOURS = 1 / 3600
 
 _MOST_ROUTES = 600_000
-_FINISH_SECONDS_PER_VEHICLE = 3e-5
+_FINISH_SECONDS_PER_VEHICLE = 6e-5
 _ROUTE = np.dtype(
     [("vehicle", "i8"), ("station", "i8"), ("arrival", "f8"), ("kwh", "f8"), ("max_kw", "f8")]
 )
@@ -83,14 +83,14 @@ class Region:
     def before_finish(self, run: Run) -> Run:
         """The run, less the time that it takes to write and check the plan."""
         spare = run.remaining() - _FINISH_SECONDS_PER_VEHICLE * len(self.served)
-        return run.share(1, max(spare, run.remaining() / 2))
+        return run.share(1, max(spare, run.remaining() / 4))
 
 
 def build_region(problem: Problem, run: Run) -> Region:
-    """The problem as arrays. Searching a road graph may take up to half of the run."""
+    """The problem as arrays. Searching a road graph may take up to a third of the run."""
     routing = problem.routing
     assert routing is not None
-    found = find_distances(routing, run.share(0.5))
+    found = find_distances(routing, run.share(0.3))
     fields = ("battery_kwh", "initial_percent", "min_percent", "max_percent", "kwh_per_km")
     battery, initial, least, full, per_km, speed, max_kw = (
         np.array([getattr(vehicle, name) for vehicle in routing.vehicles], dtype=np.float64)
