@@ -22,16 +22,17 @@ from tests.support.waiting import eventually
 
 TITLE = "Operations"
 
-_SITES, _SIZE, _METHOD = 200, 60, "sequential"
+_SITES, _SIZE, _METHOD = 200, 100, "sequential"
 
 
 def run() -> str:
     """The section's Markdown."""
     with _stack() as stack, stack.client() as client:
+        faults = [_kill_worker(stack, client)]  # first, as start-up work ends meanwhile
         problem_ids = [client.intake.create_problem(_site_problem(n)) for n in range(_SITES)]
         _backlog(stack, client, problem_ids[:20], workers=2)  # so that both solvers are warm
         backlogs = {count: _backlog(stack, client, problem_ids, count) for count in (1, 2)}
-        faults = [_kill_worker(stack, client), *_kill_store(stack, client)]
+        faults += _kill_store(stack, client)
         faults += (_kill_service(stack, client, name) for name in ("intake", "planner", "dispatch"))
     rows = [
         (count, done, f"{seconds:.1f}", f"{seconds / backlogs[1][1]:.2f}")

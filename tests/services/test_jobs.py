@@ -1,5 +1,6 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -11,6 +12,7 @@ from chargeyard_planner import attempts, jobs, retention, turns
 from chargeyard_planner.figures import figures
 from tests.support.build import problem, span
 from tests.support.depots import depot, finish, queue, work_off
+from tests.support.waiting import eventually
 
 CRASH = pb.JobFailure(reason=pb.FAILURE_REASON_CRASHED, message="it broke")
 
@@ -229,3 +231,20 @@ def test_the_limit_shown_is_the_highest_in_force(client, redis, store, limits, h
     client.planner.start_job(client.intake.create_problem(problem(site=site, fleet={})))
     work_off(store)
     assert samples(store, redis.settings()).get(("chargeyard_planned_limit_kw", "a")) == highest
+
+
+def test_streams_have_a_limit_of_their_own_and_give_their_places_back(services):
+    client = services(max_streams=1, max_calls=1)
+    job = queue(client)
+    watch = client.planner.watch_job(job.id)
+    next(watch)
+    with pytest.raises(ServiceError, match=r"limit of 1 streams.*RESOURCE_EXHAUSTED"):
+        next(client.planner.watch_job(job.id))
+    assert client.planner.get_job(job.id) == job
+    watch.close()
+
+    def watched():
+        with suppress(ServiceError):
+            return next(client.planner.watch_job(job.id))
+
+    assert eventually(watched) == job

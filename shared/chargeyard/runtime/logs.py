@@ -11,6 +11,8 @@ from structlog.typing import FilteringBoundLogger
 
 from chargeyard.runtime.settings import Settings
 
+# Until `configure` is called, structlog would write among a command's results on standard output.
+structlog.configure(logger_factory=structlog.WriteLoggerFactory(sys.__stderr__))
 log: FilteringBoundLogger = structlog.get_logger()
 
 # Passwords in URLs, and bearer tokens, should a library or a caller put one in a message.
