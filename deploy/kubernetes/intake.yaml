@@ -1,0 +1,68 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: intake
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: intake}
+  template:
+    metadata:
+      labels: {app: intake, tier: api}
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: intake
+          image: chargeyard
+          args: [run, intake]
+          envFrom:
+            - configMapRef: {name: settings}
+            - configMapRef: {name: access}
+          env:
+            - {name: CHARGEYARD_PORT, value: "50051"}
+            - name: CHARGEYARD_REDIS_PASSWORD
+              valueFrom: {secretKeyRef: {name: passwords, key: redis}}
+          ports:
+            - {name: intake, containerPort: 50051}
+            - {name: metrics, containerPort: 9464}
+          startupProbe:
+            httpGet: {path: /livez, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /livez, port: metrics}
+            timeoutSeconds: 8
+          readinessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 8
+          resources:
+            requests: {cpu: 100m, memory: 256Mi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+            - {name: tls, mountPath: /etc/tls, readOnly: true}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+        - {name: tls, secret: {secretName: tls}}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: intake
+spec:
+  # Lists every pod for Prometheus, also while the store is down.
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector: {app: intake}
+  ports: [{name: metrics, port: 9464, targetPort: metrics}]
