@@ -92,6 +92,11 @@ class Program:
         self._rows: list[list[Any]] = [_flat(0, 0.0, 0.0)]
         self._entries: list[list[Any]] = [_flat(0, 0, 0, 0.0)]
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether no variable is an integer."""
+        return not any(integer.any() for *_, integer in self._variables)
+
     def variables(
         self, shape: Shape, lower: ArrayLike = 0, upper: ArrayLike = math.inf, integer: bool = False
     ) -> Ints:
@@ -171,11 +176,13 @@ class Program:
                 best.bounds[index] = goal.sign * bound + goal.constant
             if found.duals and len(best.duals) == index:
                 best.duals.append(goal.sign * found.duals[0][: self.row_count])
-            if found.values is not None:
-                start = best.values = found.values
+            both = (values for values in (found.values, best.values) if values is not None)
+            best.values = min(both, key=costs.dot, default=None)
             if best.values is None:
                 return Solution(bounds=best.bounds, infeasible=found.infeasible)
             model.hold(costs, float(costs @ best.values))
+            # From the integers alone, HiGHS first fits the rest to the next goal.
+            start = np.where(model.integer, best.values, np.nan)
             on_goal(index, best)
         return best
 

@@ -3,6 +3,8 @@ import pytest
 from chargeyard.model import Assignment, Plan
 from chargeyard.model.charge import Charge, schedules_of
 from chargeyard.solvers.charging.arrival import on_arrival_cost
+from chargeyard.solvers.charging.flow import cheapest_charging
+from tests.solvers.charging.sites import plan_of, random_case
 from tests.support.build import at, ev, problem, session, trip
 
 PRICES = [0.4, 0.3, 0.2, 0.1]
@@ -62,3 +64,14 @@ def test_a_reservation_takes_the_highest_rate():
 @pytest.mark.parametrize("kind", ["fleet", "parking"])
 def test_no_work_costs_nothing(kind):
     assert cost(problem(prices=PRICES, **{kind: {}})) == 0
+
+
+def test_on_tight_sites_it_is_never_below_the_cheapest_schedule():
+    compared = 0
+    for seed in range(60):
+        case = random_case(seed, size=8, features={"demand", "odd"} if seed % 2 else set())
+        if best := cheapest_charging(case.grid, case.needs):
+            baseline = on_arrival_cost(case.problem, plan_of(case, best.kw, None))
+            assert baseline >= best.cost - 1e-3, seed
+            compared += 1
+    assert compared > 40

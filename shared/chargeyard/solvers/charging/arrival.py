@@ -8,39 +8,54 @@ import numpy as np
 
 from chargeyard.model import Plan, Problem, Reservation, Session
 from chargeyard.model.charge import Charge, charges_of
+from chargeyard.solvers.arrays import Floats
 from chargeyard.solvers.charging.board import new_board
-from chargeyard.solvers.charging.flow import bill
+from chargeyard.solvers.charging.flow import bill, relaxed_charging
+from chargeyard.solvers.charging.loosened import loosened
 from chargeyard.solvers.charging.march import march
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
-from chargeyard.solvers.charging.yard import NO_CHARGER, build_yard
+from chargeyard.solvers.charging.yard import NO_CHARGER, Yard, build_yard
 from chargeyard.solvers.fleet.depot import build_depot
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
 
 Charges = Mapping[str, Sequence[Charge]]
-_MOST_CELLS = 1_000_000
+_ROUNDING_KWH = 1e-3
+_MOST_CELLS, _MOST_FLOW_CELLS = 1_000_000, 100_000
 
 
 def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
     """The bill if each vehicle drew the plan's energy as early as it can; None with no tariff.
 
-    Stays, batteries, curves, chargers and limits hold, but any power is allowed. On a site so tight
-    that some of the energy fits only by planning ahead, that part is billed at the mean price.
+    Stays, batteries, curves, chargers and limits hold, but any power is allowed. Where the site is
+    so tight that the energy fits only by planning ahead, it is the earliest flow that fits; and
+    what is still left over, on a very large site, is billed at the mean price.
     """
     if problem.tariff is None or problem.routing is not None:
         return None
     charges = charges_of(problem.horizon, plan.schedules)
     grid, needs = _fleet(problem, plan, charges) if problem.fleet else _visits(problem, charges)
     yard = build_yard(problem, grid, needs)
-    yard.chargers["min_kw"] = 0
+    yard.chargers["min_kw"], yard.vehicles["worth"] = 0, 1
     board = new_board(yard)
-    march(yard, board)
+    short_kwh, loss = march(yard, board)
     load_kw = board.load[0]
-    drawn_kwh, left_kwh = float(load_kw @ grid.hours), float(board.state["lack_kwh"].sum())
+    if short_kwh + loss > _ROUNDING_KWH and needs.cells <= _MOST_FLOW_CELLS:
+        load_kw = _earliest_flow(yard, grid)
+    drawn_kwh = float(load_kw @ grid.hours)
+    left_kwh = float(needs.vehicles["target_kwh"].sum()) - drawn_kwh
     mean_price = float(np.average(grid.price, weights=grid.hours))
     if drawn_kwh > 0:
         mean_price = bill(replace(grid, demand_price=0), load_kw) / drawn_kwh
     return round(bill(grid, load_kw) + left_kwh * mean_price, 6)
+
+
+def _earliest_flow(yard: Yard, grid: Grid) -> Floats:
+    """The load by slot of the flow in which time is the price."""
+    by_time = replace(grid, price=grid.edges[1:], base_kw=np.zeros(grid.slots), demand_price=0)
+    flow = relaxed_charging(*loosened(yard, by_time))
+    assert flow is not None
+    return np.asarray(flow.charging.kw.sum(axis=0))
 
 
 def _kwh(charges: Sequence[Charge]) -> float:

@@ -16,7 +16,7 @@ from chargeyard.solvers.arrays import Bools
 from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
 from chargeyard.solvers.charging.needs import Charging, Needs
 from chargeyard.solvers.charging.windows import has_curve, holds, plugs_in, stay_at
-from chargeyard.solvers.charging.yard import Yard, build_yard, circuit_loads
+from chargeyard.solvers.charging.yard import Yard, build_yard, circuit_loads, levels_kwh
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 
@@ -37,7 +37,7 @@ def bottlenecks(
 ) -> list[Bottleneck]:
     """The intervals, those that would gain most first.
 
-    They carry no gain under `uninterrupted` or `all_or_nothing`, or if `run` ends before it is known.
+    They carry no gain under `uninterrupted` or `all_or_nothing`, or if `run` ends first.
     """
     yard = build_yard(problem, grid, needs)
     full = circuit_loads(yard, charging.kw, charging.charger) >= grid.headroom_kw - _AT_LIMIT_KW
@@ -94,7 +94,7 @@ def _with_gains(
     loss, cost = base.loss_per_kwh * grid.hours, base.cost_per_kwh * grid.hours
     rows = [_gaining(row, loss[row[:2]].sum(), cost[row[:2]].sum()) for row in intervals]
     rows.sort(key=_by_gain)
-    quick = (needs.stays["end_slot"] - needs.stays["first_slot"]).sum() <= _QUICK_CELLS
+    quick = needs.cells <= _QUICK_CELLS
     for index, row in enumerate(rows[: _MOST_SOLVED * quick]):
         headroom_kw = grid.headroom_kw.copy()
         headroom_kw[row.circuit, row.slots] += 1
@@ -104,13 +104,12 @@ def _with_gains(
 
 
 def _plugs(yard: Yard, charging: Charging) -> Plugs:
-    """The schedule's windows at any power, under each curve as the schedule's own levels meet it."""
+    """The schedule's windows at any power, under each curve at the schedule's own levels."""
     circuit, low_kw, high_kw = plugs_in(yard, holds(yard, charging, forward=0.5))
-    stay, kwh = stay_at(yard), charging.kw * np.diff(yard.edges)
     for number in np.flatnonzero(has_curve(yard)).tolist():
         vehicle = yard.vehicles[number]
         curve = yard.curves[vehicle["first_point"] : vehicle["end_point"]]
-        level = yard.stays["offset_kwh"][stay[number]] + np.cumsum(kwh[number])
+        level = levels_kwh(yard, charging.kw, number)[1:]
         high_kw[number] = np.minimum(high_kw[number], np.interp(level, *curve.T))
     return Plugs(circuit, np.zeros_like(low_kw), np.maximum(high_kw, charging.kw))
 

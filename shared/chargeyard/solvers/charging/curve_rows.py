@@ -30,6 +30,7 @@ def add_curve(site: SiteRows, number: int, level: Ints, top_kwh: float) -> None:
     known = level != ABSENT
     past = [variables_at(program, known, 1, whole=True) for _ in corners]
     for corner, beyond in zip(corners, past, strict=True):
+        site.corners.append((number, levels[corner], beyond))
         rows_at(program, known, (level, 1), (beyond, -levels[corner]), lower=0)
         rows_at(
             program, known, (level, 1), (beyond, levels[corner] - top_kwh), upper=levels[corner]

@@ -49,7 +49,9 @@ class ChargingModel:
         self._served = np.full(len(vehicles), ABSENT)
         if needs.all_or_nothing:
             served = self._served = program.binaries(len(vehicles))
-            program.constrain((self.drawn, 1), (served, -vehicles["target_kwh"]), lower=0, upper=0)
+            most_kwh = stays["most_kwh"][vehicles["end_stay"] - 1]
+            program.constrain((self.drawn, 1), (served, -vehicles["target_kwh"]), lower=0)
+            program.constrain((self.drawn, 1), (served, -most_kwh), upper=0)
         self.loss = Goal((lack, vehicles["worth"]))
         for number in curved.tolist():
             self._follow_curve(number)
@@ -61,6 +63,12 @@ class ChargingModel:
     def charging(self, solution: Solution) -> Charging:
         """The schedule in a solution."""
         return charging_of(self._yard, self._grid, *self._site.schedule(solution))
+
+    def solve(self, run: Run, start: Charging | None = None) -> tuple[Charging | None, bool]:
+        """The best schedule found, if any, and whether it is proven that there is no better."""
+        warm = None if start is None else self.program.start(*self.start(start))
+        solution = self.program.solve(run, self.loss, self.cost, start=warm, options=STRICT)
+        return self.charging(solution) if solution else None, solution.proven or solution.infeasible
 
     def _follow_curve(self, number: int) -> None:
         program, site, vehicle = self.program, self._site, self._yard.vehicles[number]
@@ -74,13 +82,3 @@ class ChargingModel:
         gains = rows_at(program, here, (level[1:], -1), (level[:-1], 1), lower=0, upper=0)
         program.add(gains, site.kw[site.vehicle == number], self._grid.hours)
         add_curve(site, number, level, top_kwh)
-
-
-def best_charging(
-    problem: Problem, grid: Grid, needs: Needs, start: Charging | None, run: Run
-) -> tuple[Charging | None, bool]:
-    """The best schedule found, if any, and whether it is proven that there is no better."""
-    model = ChargingModel(problem, grid, needs)
-    warm = None if start is None else model.program.start(*model.start(start))
-    solution = model.program.solve(run, model.loss, model.cost, start=warm, options=STRICT)
-    return model.charging(solution) if solution else None, solution.proven or solution.infeasible

@@ -14,6 +14,7 @@ from chargeyard.solvers.charging.yard import (
     add_load,
     circuit_loads,
     curve_kw,
+    drawn_kwh,
     plug,
 )
 from chargeyard.solvers.grid import Grid
@@ -63,16 +64,15 @@ def lack_kwh(yard: Yard, kw: Floats) -> Floats:
 
 def short_kwh(yard: Yard, kw: Floats) -> Floats:
     """By vehicle, the most by which it misses a floor."""
-    drawn = np.pad(np.cumsum(kw * np.diff(yard.edges), axis=1), ((0, 0), (1, 0)))
     stays, short = yard.stays, np.zeros(len(kw))
-    missed = stays["least_kwh"] - drawn[stays["vehicle"], stays["end_slot"]]
+    missed = stays["least_kwh"] - drawn_kwh(yard, kw)
     np.maximum.at(short, stays["vehicle"], np.where(missed > 10 * TINY, missed, 0))
     return short
 
 
 @lean_kernel
 def book(yard: Yard, layout: Layout, stay: int, sign: float) -> float:
-    """Put a stay's rows on the site, or with a sign of -1 take them off. Returns what that costs."""
+    """Put a stay's rows on the site, or with a sign of -1 take them off. Returns the cost."""
     row, money = yard.stays[stay], 0.0
     number = row["vehicle"]
     for slot in range(row["first_slot"], row["end_slot"]):

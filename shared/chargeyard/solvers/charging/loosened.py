@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from chargeyard.solvers.charging.board import new_board
+from chargeyard.solvers.charging.march import march
 from chargeyard.solvers.charging.needs import Needs
-from chargeyard.solvers.charging.yard import Yard, plugs_at
+from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, drawn_kwh, plugs_at
 from chargeyard.solvers.grid import Grid
 
 
@@ -35,6 +37,26 @@ def loosened(yard: Yard, grid: Grid) -> tuple[Grid, Needs]:
                 headroom_kw[grid.parent[number]] += headroom_kw[number]
         grid = replace(grid, headroom_kw=headroom_kw)
     return grid, Needs(vehicles, yard.stays, yard.curves)
+
+
+def within_reach(yard: Yard) -> Yard:
+    """The yard with each ceiling lowered to what the curve lets in, with the site to itself.
+
+    That holds for power that is steady within a slot, so the result bounds only such schedules.
+    """
+    if not len(yard.curves):
+        return yard
+    vehicles, stays = yard.vehicles.copy(), yard.stays.copy()
+    vehicles["charger"], vehicles["min_kw"], vehicles["target_kwh"] = NO_CHARGER, 0, np.inf
+    alone = yard._replace(
+        vehicles=vehicles,
+        chargers=yard.chargers[:0].copy(),
+        headroom_kw=np.full_like(yard.headroom_kw, np.inf),
+        uninterrupted=False,
+    )
+    march(alone, board := new_board(alone))
+    stays["most_kwh"] = np.minimum(stays["most_kwh"], drawn_kwh(yard, board.kw) + TINY)
+    return yard._replace(stays=stays)
 
 
 def _feeder(yard: Yard, grid: Grid) -> int:

@@ -51,6 +51,11 @@ class Needs:
     # exact model know this rule: to a flow or a march, the loss is still pro rata.
     all_or_nothing: bool = False
 
+    @property
+    def cells(self) -> int:
+        """The slots of all stays together: the size of the work."""
+        return int((self.stays["end_slot"] - self.stays["first_slot"]).sum())
+
 
 @dataclass(frozen=True)
 class Charging:

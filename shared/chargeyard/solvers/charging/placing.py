@@ -25,7 +25,7 @@ _CURVE_ROUNDS = 6
 def place(
     yard: Yard, layout: Layout, stay: Row, drawn: float, aim: float, near: int, spread: float
 ) -> None:
-    """Write new rows of `kw` and `held` for a stay that is off the site, to go from `drawn` to `aim`.
+    """Write `kw` and `held` for a stay that is off the site, to go from `drawn` to `aim`.
 
     It may gather around the slot `near`, at up to `spread` more per kWh, to leave others room.
     """
@@ -83,7 +83,7 @@ def _claim_chargers(yard: Yard, layout: Layout, stay: Row, near: int) -> int:
 
 @lean_kernel
 def _best_block(yard: Yard, layout: Layout, stay: Row, drawn: float, aim: float, near: int) -> None:
-    """Of some starts in the window around `near`, take the one that gives most, then costs least."""
+    """Of some starts in the window of `near`, take the one that gives most, then costs least."""
     kw, held = layout.kw[stay["vehicle"]], layout.held[stay["vehicle"]]
     charger, trial, first, end = np.int64(held[near]), layout.scratch[0], near, near
     if len(yard.chargers) and charger < 0:

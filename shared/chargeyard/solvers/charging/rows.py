@@ -14,7 +14,7 @@ from chargeyard.solvers.charging.bill_rows import add_bill
 from chargeyard.solvers.charging.cells import earlier, rows_at, variables_at
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.windows import holds
-from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, plugs_at, steady_kw
+from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, levels_kwh, plugs_at, steady_kw
 from chargeyard.solvers.colouring import colour
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.highs import ABSENT, Program, Solution, Term
@@ -46,6 +46,8 @@ class SiteRows:
     ) -> None:
         self.program, self.yard, self.present = program, yard, present
         self.away = np.full(present.shape, ABSENT) if away is None else away
+        # For `add_curve` to fill: a vehicle, a level, and by edge whether it is past that level.
+        self.corners: list[tuple[int, float, Ints]] = []
         self._kinds = kinds_of(yard)
         self.vehicle, self._kind = self._links()
         circuit, low, high = plugs_at(yard, self.vehicle, self._kind)
@@ -92,6 +94,8 @@ class SiteRows:
             held = kind[self.vehicle] == self._kind[:, None]
         yield self._held, held
         yield self._on, on & held
+        for number, level, past in self.corners:
+            yield past, levels_kwh(yard, charging.kw, number) > level
 
     def schedule(self, solution: Solution) -> tuple[Floats, Table]:
         """The power and the charger by vehicle and slot."""

@@ -7,7 +7,14 @@ import numpy as np
 from chargeyard.solvers.arrays import Bools, Floats, Ints, Table, ranges
 from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
 from chargeyard.solvers.charging.needs import Charging, Needs
-from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, circuit_loads, plugs_at
+from chargeyard.solvers.charging.yard import (
+    NO_CHARGER,
+    TINY,
+    Yard,
+    circuit_loads,
+    drawn_kwh,
+    plugs_at,
+)
 from chargeyard.solvers.grid import Grid
 
 # Flows that raise only the cells under their minimum, before one that settles every cell.
@@ -71,7 +78,7 @@ def has_curve(yard: Yard) -> Bools:
 
 
 def refit(
-    yard: Yard, grid: Grid, kw: Floats, held: Table, stop: Callable[[], bool]
+    yard: Yard, grid: Grid, kw: Floats, held: Table, stop: Callable[[], bool], peak_search: bool
 ) -> Floats | None:
     """Valid power within the windows `held`, by flows; None if they find none.
 
@@ -85,7 +92,7 @@ def refit(
     needs = Needs(yard.vehicles, yard.stays, yard.curves)
     for attempt in range(_GENTLE_ROUNDS + 2):
         plugs = Plugs(circuit, low_kw, high_kw)
-        found = relaxed_charging(grid, needs, stop, plugs=plugs, anytime=True)
+        found = relaxed_charging(grid, needs, stop, peak_search, plugs=plugs, anytime=True)
         if found is None or not found.feasible:
             return None
         kw = np.where(found.charging.kw > TINY / 10, found.charging.kw, 0.0)
@@ -106,8 +113,7 @@ def _too_much(yard: Yard, circuit: Ints, kw: Floats, held: Table) -> Bools:
     for number in range(1, len(over)):
         over[number] |= over[yard.parent[number]]
     stays = yard.stays
-    drawn = np.pad(np.cumsum(kw * np.diff(yard.edges), axis=1), ((0, 0), (1, 0)))
     overfull = np.zeros((len(kw), 1), dtype=np.bool_)
-    ends = drawn[stays["vehicle"], stays["end_slot"]]
+    ends = drawn_kwh(yard, kw)
     overfull[stays["vehicle"][ends > stays["most_kwh"] + 1e-9]] = True
     return np.asarray(over[circuit, np.arange(kw.shape[1])] | overfull)

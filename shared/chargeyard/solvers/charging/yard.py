@@ -80,6 +80,20 @@ def plugs_at(yard: Yard, vehicle: Ints, charger: Table) -> tuple[Ints, Floats, F
     return circuit, low, np.where(low <= high, high, 0.0)
 
 
+def drawn_kwh(yard: Yard, kw: Floats) -> Floats:
+    """By stay, what its vehicle has drawn by the end of it."""
+    drawn = np.pad(np.cumsum(kw * np.diff(yard.edges), axis=1), ((0, 0), (1, 0)))
+    return np.asarray(drawn[yard.stays["vehicle"], yard.stays["end_slot"]])
+
+
+def levels_kwh(yard: Yard, kw: Floats, number: int) -> Floats:
+    """By edge, what is in a vehicle's battery. A trip takes its energy as it leaves."""
+    vehicle = yard.vehicles[number]
+    stays = yard.stays[vehicle["first_stay"] : vehicle["end_stay"]]
+    stay = stays["end_slot"][:-1].searchsorted(np.arange(len(yard.edges)))
+    return np.asarray(stays["offset_kwh"][stay] + np.cumsum([0, *kw[number] * np.diff(yard.edges)]))
+
+
 def circuit_loads(yard: Yard, kw: Floats, charger: Table | None) -> Floats:
     """By circuit and slot, the charging on it and below it."""
     vehicle, slot = np.nonzero(kw)

@@ -13,6 +13,7 @@ from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.rows import kinds_of
 from chargeyard.solvers.charging.yard import build_yard
 from chargeyard.solvers.fleet.depot import Depot
+from chargeyard.solvers.fleet.outcome import figures_of
 from chargeyard.solvers.fleet.program import FleetProgram
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.run import Run
@@ -72,9 +73,8 @@ def solve_exactly(depot: Depot, assignment: Ints, charging: Charging, run: Run) 
 def _figures(
     depot: Depot, assignment: Ints, charging: Charging, kept: Ints | None = None
 ) -> dict[str, float]:
-    km = depot.tables.trips["km"][np.isin(assignment, depot.electric)].sum()
-    values = (assignment < 0).sum(), charging.loss, km, charging.cost
-    figures = dict(zip(_GOALS, map(float, values), strict=True))
+    figures = dict(zip(_GOALS, figures_of(depot, assignment, charging), strict=True))
+    figures["electric_km"] = float(depot.tables.trips["km"].sum()) - figures["electric_km"]
     if kept is not None:
         figures["changes"] = float(((kept >= 0) & (kept != assignment)).sum())
     return figures
@@ -98,7 +98,7 @@ def _optimise(
     kept: Ints | None,
     run: Run,
 ) -> Exact:
-    figures, start = _figures(depot, assignment, charging, kept), model.start(assignment, charging)
+    figures = _figures(depot, assignment, charging, kept)
     bounds, proven = _evident_bounds(depot), True
     for name, goal in model.goals.items():
         so_far = (Objective(name=n, value=figures[n]) for n in _GOALS)
@@ -106,6 +106,7 @@ def _optimise(
         reached = figures[name]
         if abs(reached - bounds.get(name, np.inf)) > 1e-9:
             turn = run.share(_SHARES.get(name, 0.8 if name == "cost" and kept is not None else 1))
+            start = model.start(assignment, charging)
             solution = model.program.solve(turn, goal, start=start, options=STRICT)
             proven &= solution.proven
             _tighten(bounds, name, solution.bounds[0])
@@ -113,7 +114,7 @@ def _optimise(
                 plan = model.plan(solution)
                 found = _figures(depot, *plan, kept)
                 if _beats(found, figures):
-                    (assignment, charging), figures, start = plan, found, solution.values
+                    (assignment, charging), figures = plan, found
         # The next goal starts from the best plan, so this one is held at that plan's value.
         model.program.hold(goal, figures[name] + goal.sign * _ROUNDING)
     return Exact(assignment, charging, {n: bounds[n] for n in _GOALS if n in bounds}, proven)

@@ -9,18 +9,17 @@ Complexity, Exact and Heuristic Approaches", sections 4 and 5.1.
 from dataclasses import replace
 
 from chargeyard.model import PlanStatus, Problem
-from chargeyard.model.goals import better
+from chargeyard.model.goals import better, goals, same
 from chargeyard.solvers.arrays import Ints
-from chargeyard.solvers.charging.bottlenecks import bottlenecks
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.schedule import better_of, is_discrete, schedule
 from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.finish import finish
 from chargeyard.solvers.fleet.depot import Depot, build_depot
-from chargeyard.solvers.fleet.draft import fleet_draft
 from chargeyard.solvers.fleet.exact import Exact, solve_exactly, too_large
 from chargeyard.solvers.fleet.immediate import on_arrival
+from chargeyard.solvers.fleet.outcome import charged_draft
 from chargeyard.solvers.fleet.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.method import Draft, Method
@@ -42,9 +41,15 @@ def _solve(problem: Problem, run: Run) -> Draft:
     start = _start(depot, depot.assignment_by_id(first.assignments), run.share(_START_SHARE))
     draft = _draft(depot, solve_exactly(depot, *start, run.share(_SEARCH_SHARE)), run)
     # Charging on arrival can end a charge within a slot, which the program cannot.
-    if better(problem, finish(problem, first).summary, finish(problem, draft).summary):
-        return replace(first, bounds=draft.bounds, status=draft.status)
-    return draft
+    early, exact = finish(problem, first).summary, finish(problem, draft).summary
+    if not better(problem, early, exact):
+        return draft
+    for name in goals(problem):  # A bound is only for plans as good as ours on the goals before it.
+        if name in draft.bounds:
+            first.bounds[name] = draft.bounds[name]
+        if not same(getattr(early, name), getattr(exact, name)):
+            break
+    return replace(first, status=draft.status)
 
 
 def _start(depot: Depot, assignment: Ints, run: Run) -> tuple[Ints, Charging]:
@@ -60,11 +65,8 @@ def _draft(depot: Depot, best: Exact, run: Run) -> Draft:
         charging = better_of(charging, schedule(problem, grid, needs, run.share(0.7)))
     charging = tidy(problem, grid, needs, charging, run)
 
-    ids = [depot.fleet.vehicles[number].id for number in depot.electric]
-    plugs = [charger.id for charger in problem.site.chargers]
-    charges = grid.charges(ids, charging.kw, charging.charger, plugs)
-    draft = fleet_draft(depot, best.assignment, charges)
-    draft.bounds, draft.bottlenecks = best.bounds, bottlenecks(problem, grid, needs, charging, run)
+    draft = charged_draft(depot, best.assignment, charging, run)
+    draft.bounds = best.bounds
     if not best.proven:
         draft.status = PlanStatus.CANCELLED if run.cancelled() else PlanStatus.TIME_LIMIT
     elif is_discrete(problem, grid, needs):
