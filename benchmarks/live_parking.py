@@ -1,5 +1,6 @@
 """The live parking policies against hindsight, against their paper, and against acnportal."""
 
+from collections.abc import Callable
 from datetime import date
 from statistics import mean
 
@@ -108,8 +109,10 @@ def jpl_month(weeks: int = _JPL_WEEKS, days: int = 7) -> str:
     """Energy, cars left short, starts and time, summed over the weeks."""
     month = [jpl_problem(date(2019, 10, 6 + 7 * n), days, _JPL_LIMIT_KW) for n in range(weeks)]
     best, rows = sum(map(_best, month)), []
-    runs = [(f"`{name}`", _ours, name) for name in ("auto", "llf", "edf", "equal-share")]
-    runs += [(f"acnportal {name.upper()}", _acnportal, name) for name in ("llf", "edf")]
+    runs: list[tuple[str, Callable[[Problem, str], list[float]], str]] = [
+        *((f"`{name}`", _ours, name) for name in ("auto", "llf", "edf", "equal-share")),
+        *((f"acnportal {name.upper()}", _acnportal, name) for name in ("llf", "edf")),
+    ]
     for title, replay, name in runs:
         kwh, short, starts, seconds = map(sum, zip(*(replay(w, name) for w in month), strict=True))
         rows.append(
@@ -122,7 +125,7 @@ def jpl_month(weeks: int = _JPL_WEEKS, days: int = 7) -> str:
 
 def run() -> str:
     warm()
-    return f"""Each problem is replayed as events, so a policy learns of a car only when it plugs in.
+    return f"""Each problem is replayed as events, so a policy hears of a car when it plugs in.
 Shares are of the revenue that the best plan in hindsight earns. No policy was given past days.
 
 ### Reference cases
@@ -147,8 +150,8 @@ third above IOLP. Our `iolp` knows that only a full charge pays, so it is the st
 
 The sessions from 6 October 2019 in Caltech's ACN-Data (Lee, Li and Low, 2019), a week at a time.
 Policies see the stated departure, and cars leave at the real one. Each wants the energy that it
-really took, at up to {MAX_KW:.1f} kW, under an assumed limit of {_JPL_LIMIT_KW} kW. acnportal decides
-every five minutes; Chargeyard also decides when a car is full.
+really took, at up to {MAX_KW:.1f} kW, under an assumed limit of {_JPL_LIMIT_KW} kW. acnportal
+decides every five minutes; Chargeyard also decides when a car is full.
 
 {jpl_month()}
 """

@@ -106,7 +106,10 @@ class Ledger:
 
     def delete(self, site_id: str) -> None:
         """Forget a site."""
-        self._store.pipeline().delete(*_keys(site_id)).zrem(_DUE, site_id).execute()
+        pipe = self._store.pipeline()
+        pipe.delete(*_keys(site_id))
+        pipe.zrem(_DUE, site_id)
+        pipe.execute()
 
     def seen(self, site_id: str, event_ids: Sequence[str]) -> dict[str, SiteUpdate]:
         """Those of the events that are known, each with the decisions on its request."""

@@ -49,7 +49,9 @@ class PlanCourier:
         pipe.zadd(name, {pack(ready): ready.create_time.ToMicroseconds()})
         pipe.zremrangebyrank(name, 0, -_KEPT_PER_SITE - 1)
         seconds = ready.horizon.end.seconds - int(self._desk.now())
-        pipe.expire(name, seconds, nx=True).expire(name, seconds, gt=True).execute()
+        pipe.expire(name, seconds, nx=True)
+        pipe.expire(name, seconds, gt=True)
+        pipe.execute()
 
     def _deliver(self, ready: PlanReady) -> None:
         with bound_contextvars(request_id=ready.request_id, site=ready.site_id, job=ready.job_id):

@@ -24,6 +24,7 @@ from chargeyard.runtime.server import Chore, Service
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
 from chargeyard.v1 import dispatch_pb2 as pb
+from chargeyard.v1.dispatch_state_pb2 import Outcome
 from chargeyard_dispatch import metrics, profiles
 from chargeyard_dispatch.desk import Desk, Loaded
 from chargeyard_dispatch.plans import PlanCourier
@@ -70,7 +71,7 @@ class Dispatch:
             outcomes, update = self._desk.report(request.site_id, _events(request))
         for outcome in outcomes:
             metrics.EVENTS.labels(outcome.name.lower()).inc()
-        return pb.ReportEventsResponse(outcomes=outcomes, update=update)
+        return pb.ReportEventsResponse(outcomes=map(Outcome.Value, outcomes), update=update)
 
     @reads("site_id")
     def WatchSetpoints(

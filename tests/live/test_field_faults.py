@@ -14,7 +14,9 @@ POLICIES = ["auto", "focs", "folp", "iolp", "iocs", "edf", "llf", "equal-share"]
 @pytest.mark.parametrize("policy", ["auto", "focs", "edf", "equal-share"])
 def test_replanning_keeps_setpoints_on_ties(policy):
     yard = Yard(policy, tariff=FLAT)
-    before = yard.send(*(plug_in(name, kwh, 8, 7) for name, kwh in zip("abc", (20, 21, 22))))
+    before = yard.send(
+        *(plug_in(name, kwh, 8, 7) for name, kwh in zip("abc", (20, 21, 22), strict=True))
+    )
     same_prices = {"price_update": {"prices": FLAT["prices"]}}
     for quarter in range(1, 6):
         assert yard.wait_until(quarter / 4) == before

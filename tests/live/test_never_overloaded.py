@@ -1,4 +1,4 @@
-"""Random events against chargers that are slow to obey, and a judge who shares no code with dispatch."""
+"""Random events, chargers that are slow to obey, and a judge that shares no code with dispatch."""
 
 from hypothesis import settings
 from hypothesis import strategies as st

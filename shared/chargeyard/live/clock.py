@@ -142,11 +142,11 @@ def _expire(site: LiveSite) -> None:
     state, now = site.state, site.now
     state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
     for car in state.cars.values():
-        # A charger that is online gets its next setpoint in the same instant.
-        grace = 0.0 if car.outlet in state.offline else _SOONEST_SECONDS
-        if site.due(car.valid_until + grace):
+        if site.due(car.valid_until):
             on_default(site, car)
-            if car.kw:
+            # A charger that obeys at once, and is renewed in that very instant, has never stopped.
+            renewed = not site.config.ramp_seconds and now <= car.valid_until + _SOONEST_SECONDS
+            if car.kw and (car.outlet in state.offline or not renewed):
                 car.kw, car.changed_at = 0.0, now
         if site.due(car.probe_at):
             _probe(site, car)

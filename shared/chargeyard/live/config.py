@@ -16,7 +16,8 @@ from chargeyard.model.wiring import Wiring
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _ANY_HORIZON = Horizon(start=_EPOCH, end=_EPOCH + timedelta(hours=1), step_minutes=60)
-_SENT_AS_EVENTS = {"parking": "sessions", "booking": "reservations", "fleet": "trips"}
+# By kind, the list of a problem that reaches a live site as events.
+WORK = {"parking": "sessions", "booking": "reservations", "fleet": "trips"}
 
 
 class SiteConfig(Model):
@@ -42,7 +43,7 @@ class SiteConfig(Model):
 
     def as_problem(self) -> Problem:
         """The site as a problem without work, to which the rules for problems apply."""
-        kinds = {kind: getattr(self, kind) for kind in _SENT_AS_EVENTS}
+        kinds = {kind: getattr(self, kind) for kind in WORK}
         if all(rules is None for rules in kinds.values()):
             kinds["parking"] = Parking()
         horizon = self.replay or _ANY_HORIZON
@@ -64,7 +65,7 @@ def _faults(config: SiteConfig) -> Iterator[Fault]:
     if config.tariff is not None:
         # Prices may come later as events, so there is no span that they must cover.
         yield from tariff_faults(config.tariff, _ANY_HORIZON.model_copy(update={"end": _EPOCH}))
-    for kind, work in _SENT_AS_EVENTS.items():
+    for kind, work in WORK.items():
         if getattr(getattr(config, kind), work, ()):
             yield Fault(f"{kind}.{work}", "must be empty: report each as an event")
     circuit_ids = {circuit.id for circuit in config.site.circuits}

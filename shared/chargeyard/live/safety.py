@@ -118,11 +118,12 @@ def _raise(site: LiveSite, granted: dict[str, float]) -> None:
     free = [a - b for a, b in zip(_headroom_ahead(site), committed_kw(site), strict=True)]
     for car in rising:
         held = state.holds.get(car.outlet)
-        more, path = granted[car.id] - max(car.kw, held.kw if held else 0.0), site.path(car)
-        if more <= 0 or all(more <= free[number] + NO_KW for number in path):
+        more = max(granted[car.id] - max(car.kw, held.kw if held else 0.0), 0.0)
+        path = site.path(car)
+        if all(more <= free[number] + NO_KW for number in path):
             _set(site, car, granted[car.id])
             for number in path:
-                free[number] -= max(more, 0.0)
+                free[number] -= more
 
 
 def _set(site: LiveSite, car: Car, kw: float) -> None:

@@ -5,13 +5,22 @@ from itertools import groupby
 
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NO_KW, Car
+from chargeyard.live.timeline import HOUR
+
+# With more cars than this, a turn for each one that gets full would take too long.
+MANY_CARS = 300
 
 
-def in_turn(site: LiveSite, cars: Iterable[Car], room: list[float]) -> dict[str, float]:
+def in_turn(
+    site: LiveSite,
+    cars: Iterable[Car],
+    room: list[float],
+    most_kw: Mapping[str, float] | None = None,
+) -> dict[str, float]:
     """Give each car all that it can take of what is left in `room`."""
     granted = {}
     for car in cars:
-        least, most = site.power_range(car)
+        least, most = _range(site, car, most_kw)
         path = site.path(car)
         kw = min(most, *(room[number] for number in path))
         if kw >= max(least, NO_KW):
@@ -33,18 +42,20 @@ def equally(
     """
     granted, rising = {}, []
     for car in cars:
-        least, most = site.power_range(car)
-        path = site.path(car)
+        (least, most), path = _range(site, car, most_kw), site.path(car)
         if all(room[number] >= least - NO_KW / 10 for number in path):
             granted[car.id] = least
-            rising.append(
-                (car.id, max(least, min(most, most_kw[car.id])) if most_kw else most, path)
-            )
+            rising.append((car.id, most, path))
             for number in path:
                 room[number] -= least
     while rising:
         rising = _raise_lowest(rising, granted, room)
     return {name: kw for name, kw in granted.items() if kw > NO_KW}
+
+
+def _range(site: LiveSite, car: Car, most_kw: Mapping[str, float] | None) -> tuple[float, float]:
+    least, most = site.power_range(car)
+    return least, min(most, max(most_kw[car.id], least)) if most_kw else most
 
 
 _Rising = list[tuple[str, float, list[int]]]
@@ -75,11 +86,16 @@ def by_rank(site: LiveSite, ranks: Mapping[str, tuple[float, ...]]) -> dict[str,
     """Serve cars in order of rank, lowest first. Those of one rank share equally."""
     room, cars = site.room_kw(), site.state.cars
     granted: dict[str, float] = {}
+    most_kw = None
+    if site.kind == "parking" and len(ranks) > MANY_CARS:
+        # Those that will be full in this step all end with it.
+        hours = (site.step_after(site.now) - site.now) / HOUR
+        most_kw = {name: cars[name].remaining_kwh / hours for name in ranks}
     # Among equals a car that is charging comes first, so a tie stops nobody.
     order = sorted(ranks, key=lambda name: (ranks[name], cars[name].kw == 0))
     for _, names in groupby(order, key=ranks.__getitem__):
         if room[0] <= NO_KW:
             break
         peers = [cars[name] for name in names]
-        granted |= (in_turn if len(peers) == 1 else equally)(site, peers, room)
+        granted |= (in_turn if len(peers) == 1 else equally)(site, peers, room, most_kw)
     return granted

@@ -23,6 +23,7 @@ class LiveSite:
         self.chargers = {charger.id: charger for charger in config.site.chargers}
         self.fleet = config.fleet or Fleet()
         self.vehicles = {vehicle.id: vehicle for vehicle in self.fleet.vehicles}
+        self.all_or_nothing = config.parking is not None and config.parking.all_or_nothing
         self.step_seconds = config.step_minutes * 60.0
         self.origin = config.replay.start.timestamp() if config.replay else 0.0
         self.end = config.replay.end.timestamp() if config.replay else NEVER

@@ -155,8 +155,7 @@ def earned(site: LiveSite, car: Car) -> float:
     """What a parked car pays if it leaves now."""
     if not car.remaining_kwh:
         return car.value
-    whole = site.config.parking is not None and site.config.parking.all_or_nothing
-    return 0.0 if whole else car.value_per_kwh * car.delivered_kwh
+    return 0.0 if site.all_or_nothing else car.value_per_kwh * car.delivered_kwh
 
 
 def _parked(turn: Turn, event: events.PlugIn) -> Car:

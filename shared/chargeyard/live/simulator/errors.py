@@ -4,6 +4,7 @@ import random
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from chargeyard.live.config import WORK
 from chargeyard.model import Horizon, Problem, Reservation, Session, Trip
 
 _SHORTEST = timedelta(minutes=1)
@@ -25,7 +26,7 @@ def with_errors(problem: Problem, errors: Errors, seed: int) -> Problem:
     """The problem as it happens. A row's errors depend on its id alone, not on the other rows."""
     if not errors:
         return problem
-    name = {"parking": "sessions", "booking": "reservations", "fleet": "trips"}[problem.kind]
+    name = WORK[problem.kind]
     part = getattr(problem, problem.kind)
     rows = tuple(_disturbed(row, problem.horizon, errors, seed) for row in getattr(part, name))
     return problem.model_copy(update={problem.kind: part.model_copy(update={name: rows})})

@@ -6,7 +6,7 @@ from time import perf_counter
 
 from chargeyard.live import registry
 from chargeyard.live.answer import Answer
-from chargeyard.live.config import SiteConfig
+from chargeyard.live.config import WORK, SiteConfig
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import Event, Tick
 from chargeyard.live.policy import Foresight, Policy
@@ -47,7 +47,7 @@ def in_process(config: SiteConfig, policy: Policy | None = None) -> Send:
 
 def replay_config(problem: Problem, policy: str, seed: int = 0) -> SiteConfig:
     """The problem's site without its work, with chargers that obey at once and never fail."""
-    work = {"parking": "sessions", "booking": "reservations", "fleet": "trips"}[problem.kind]
+    work = WORK[problem.kind]
     rules = getattr(problem, problem.kind).model_copy(update={work: ()})
     return SiteConfig(
         site=problem.site,

@@ -13,7 +13,6 @@ import numpy as np
 from chargeyard.live.policies.parking import habits
 from chargeyard.live.policies.parking.rolling import Weights, schedule
 from chargeyard.live.policies.parking.rounding import setpoints
-from chargeyard.live.policies.parking.rules import all_or_nothing
 from chargeyard.live.policies.parking.window import Window, fill_whole, sunk, window
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
 from chargeyard.live.site import LiveSite
@@ -35,7 +34,7 @@ def _decide(site: LiveSite) -> Orders:
         return Orders()
     view = window(site, cars, min(max(_CELLS // len(cars), _FEWEST_SLOTS), _MOST_SLOTS))
     expected_kw, possible_kw = habits.coming_kw(site, view.edges[:-1])
-    worth = _whole_worth(site, cars) if all_or_nothing(site) else view.lot.worth
+    worth = _whole_worth(site, cars) if site.all_or_nothing else view.lot.worth
     cap_kw = _best_peak_kw(site, view, worth, expected_kw)
     weights = Weights(worth, _crowding(site, view, possible_kw), habits.early_share(site), cap_kw)
     kw = schedule(site, view, weights)
@@ -45,8 +44,11 @@ def _decide(site: LiveSite) -> Orders:
 
 
 def _whole_worth(site: LiveSite, cars: list[Car]) -> Floats:
+    """Where only a full charge pays, the worth of the cars to fill; negative for the others."""
     lot = sunk(window(site, cars))
-    worth, chosen = np.full(len(cars), -1.0), fill_whole(site, Supply(lot))
+    # Nobody knows how long an overdue car will stay, so it may have what the chosen ones leave.
+    worth = np.array([0.0 if site.due(car.departure) else -1.0 for car in cars])
+    chosen = fill_whole(site, Supply(lot))
     # A car that lacks little has a huge worth per kWh, beside which all others would look alike.
     worth[chosen] = np.minimum(lot.worth[chosen], 2 * np.median(lot.worth))
     return worth
@@ -58,8 +60,9 @@ def _crowding(site: LiveSite, view: Window, coming_kw: Floats) -> Floats:
     if site.chargers and any(car.remaining_kwh and not car.charger_id for car in cars):
         return np.ones(view.grid.slots)
     below, parents = np.zeros_like(carried), view.lot.parent.tolist()
+    feeders = set(parents)
     for circuit in range(len(carried) - 1, -1, -1):
-        if circuit in parents:
+        if circuit in feeders:
             carried[circuit] = np.minimum(carried[circuit], below[circuit])
         below[parents[circuit]] += carried[circuit] if circuit else 0
     site_kw = np.minimum(carried[0], sum(c.max_kw for c in site.chargers.values()) or np.inf)
@@ -88,7 +91,7 @@ def _best_peak_kw(site: LiveSite, view: Window, worth: Floats, coming_kw: Floats
 def _queue(site: LiveSite, car: Car) -> float:
     """The car that pays most for each hour on a charger gets the next free one."""
     fastest_kw = min(car.max_kw, max(charger.max_kw for charger in site.chargers.values()))
-    hopeless = all_or_nothing(site) and (
+    hopeless = site.all_or_nothing and (
         car.remaining_kwh > fastest_kw * (site.deadline(car) - site.now) / HOUR + NO_KWH
     )
     return 0.0 if hopeless else -car.value_per_kwh * fastest_kw

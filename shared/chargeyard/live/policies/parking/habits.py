@@ -21,6 +21,8 @@ _MARGIN = 1.5
 # A stream that has just begun may be the thin end of a rush. That fear fades as the stream ages.
 _RUSH, _RUSH_HOURS = 30, 1.4
 _REMEMBERED_DAYS, _REMEMBERED_CARS = 7, 50
+# A new site counts as having seen this many cars leave on time, so that one driver proves little.
+_PUNCTUAL_CARS = 5.0
 
 
 def observe(site: LiveSite) -> None:
@@ -100,6 +102,6 @@ def _turn_to(site: LiveSite, day: float) -> None:
 
 
 def _note_leaving(site: LiveSite, arrival: float, stated: float, left: float) -> None:
-    mean, count = site.state.memory.get("early", [0.0, 0.0])
+    mean, count = site.state.memory.get("early", [0.0, _PUNCTUAL_CARS])
     cut, count = max(stated - left, 0.0) / (stated - arrival), min(count + 1, _REMEMBERED_CARS)
     site.state.memory["early"] = [mean + (cut - mean) / count, count]

@@ -106,7 +106,7 @@ def _wire(
     limited = np.isfinite(room)
     contested = np.where(limited, room, 0) * weights.crowding
     network.arcs(circuits, above, room - contested)
-    depth = max(1, *_limits_above(lot.parent, limited.any(1)))
+    depth = max(1, *_limits_above(lot.parent, limited))
     cost = _CONTESTED * worth / depth * _soon(grid.edges[:-1], _FILLING_HOURS)
     at_risk = contested > 0
     network.arcs(circuits[at_risk], above[at_risk], contested[at_risk], cost[at_risk.nonzero()[1]])
@@ -122,7 +122,7 @@ def _wire(
 def _limits_above(parent: Ints, limited: Bools) -> list[int]:
     """By circuit, how many limits a kWh passes, so that it is not charged for each."""
     counts: list[int] = []
-    for above, own in zip(parent.tolist(), limited.tolist(), strict=True):
+    for above, own in zip(parent.tolist(), limited.any(1).tolist(), strict=True):
         counts.append(own + (counts[above] if above >= 0 else 0))
     return counts
 

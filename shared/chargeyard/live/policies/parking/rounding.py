@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from chargeyard.live.policies.parking.window import Window
-from chargeyard.live.sharing import equally
+from chargeyard.live.sharing import MANY_CARS, equally
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NO_KW, Car
 
@@ -19,29 +19,34 @@ def setpoints(
     room, base_kw = site.room_kw(), float(view.grid.base_kw[0])
     least_kw = max(site.power_range(car)[0] for car in cars)
     room[0] = min(room[0], max(planned_kw, least_kw, cap_kw - base_kw))
-    granted: dict[str, float] = {}
-    # Cars that are charging get their minimum first: they are throttled before any is stopped.
-    for car in sorted(
-        cars, key=lambda car: wishes[car.id] < site.power_range(car)[0] and not car.kw
-    ):
-        least = site.power_range(car)[0]
-        if all(room[number] >= least - NO_KW / 10 for number in site.path(car)):
-            granted[car.id] = 0.0
-            _lift(site, car, least, granted, room)
+    granted = _minimums(site, cars, wishes, room)
     running = [car for car in cars if car.id in granted]
     for car in running:
         _lift(site, car, wishes[car.id], granted, room)
     # What rounding has left over goes to the others. A car that ends in this slot does so at once.
-    unlimited = cap_kw == math.inf and base_kw >= 0
+    hurry = cap_kw == math.inf and base_kw >= 0 and len(view.cars) <= MANY_CARS
+    left_kw = planned_kw - sum(granted.values())
     for car in running:
         ending = wishes[car.id] * view.lot.hours[0] >= car.remaining_kwh * (1 - 1e-9)
-        more_kw = math.inf if ending and unlimited else planned_kw - sum(granted.values())
-        if more_kw > NO_KW:
-            _lift(
-                site, car, min(granted[car.id] + more_kw, site.power_range(car)[1]), granted, room
-            )
+        before = granted[car.id]
+        if (more_kw := math.inf if ending and hurry else left_kw) > NO_KW:
+            _lift(site, car, min(before + more_kw, site.power_range(car)[1]), granted, room)
+            left_kw -= granted[car.id] - before
     _even_out(site, view.cars, granted, room)
     return {name: granted[name] for name in (*wishes, *granted) if name in granted}
+
+
+def _minimums(
+    site: LiveSite, cars: Sequence[Car], wishes: dict[str, float], room: list[float]
+) -> dict[str, float]:
+    """Each car's minimum while it fits. One that would have to start for it comes last."""
+    granted: dict[str, float] = {}
+    least = {car.id: site.power_range(car)[0] for car in cars}
+    for car in sorted(cars, key=lambda car: wishes[car.id] < least[car.id] and not car.kw):
+        if all(room[number] >= least[car.id] - NO_KW / 10 for number in site.path(car)):
+            granted[car.id] = 0.0
+            _lift(site, car, least[car.id], granted, room)
+    return granted
 
 
 def _lift(
@@ -59,7 +64,7 @@ def _even_out(
     site: LiveSite, cars: Sequence[Car], granted: dict[str, float], room: list[float]
 ) -> None:
     """Cars that ask and pay the same, and leave together, share what the flow gave any of them."""
-    if site.config.parking is not None and site.config.parking.all_or_nothing:
+    if site.all_or_nothing:
         return
     claims: dict[tuple[float, ...], list[Car]] = {}
     for car in cars:

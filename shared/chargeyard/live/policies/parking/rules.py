@@ -19,11 +19,6 @@ def by_arrival(_: LiveSite, car: Car) -> float:
     return car.arrival
 
 
-def all_or_nothing(site: LiveSite) -> bool:
-    """Whether only a full charge pays."""
-    return site.config.parking is not None and site.config.parking.all_or_nothing
-
-
 def rule(rank: Rank, also_honours: Feature = Feature.ALL_OR_NOTHING) -> Policy:
     """The policy that serves the lowest rank first, each as fast as it can charge.
 
@@ -31,7 +26,7 @@ def rule(rank: Rank, also_honours: Feature = Feature.ALL_OR_NOTHING) -> Policy:
     """
 
     def decide(site: LiveSite) -> Orders:
-        whole = all_or_nothing(site)
+        whole = site.all_or_nothing
         ranks = {
             car.id: (whole and laxity_hours(site, car) < -1e-6, *rank(site, car))
             for car in site.chargeable()
