@@ -51,9 +51,8 @@ class Region:
 
     def charge_hours(self, route: Ints, outlet: Ints) -> Floats:
         """How long the vehicles that take these routes stand at these outlets."""
-        return np.maximum(
-            self.net.routes["kwh"][route] / self.charge_kw(route, outlet), SHORTEST_STOP_HOURS
-        )
+        hours: Floats = self.net.routes["kwh"][route] / self.charge_kw(route, outlet)
+        return np.maximum(hours, SHORTEST_STOP_HOURS)
 
     def charge_kw(self, route: Ints, outlet: Ints) -> Floats:
         """The power that they get there."""

@@ -106,7 +106,7 @@ class Window:
         )
 
     def _prefer_cheap_and_early(self) -> None:
-        """Price each slot by its energy, its share of a higher peak, and a trifle for being late."""
+        """Price each slot by its energy, its share of a higher peak, and a trifle if late."""
         lot, site = self.day.lot, self.day.timeline.site
         slots, fastest_kw = lot.slots, self.day.rates_kw[-1]
         load_kw = slots["base_kw"] + self._layout.load[: len(slots)]
