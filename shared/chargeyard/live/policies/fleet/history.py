@@ -46,8 +46,8 @@ def _observe(site: LiveSite, start: float, end: float, departures: Iterable[floa
     for time in _bin_starts(start, end):
         at = _bin_of(site, time)
         counts[at], days[at] = counts[at] * _KEPT_PER_DAY, days[at] * _KEPT_PER_DAY + 1
-    for time in departures:
-        counts[_bin_of(site, time)] += 1
+    for departure in departures:
+        counts[_bin_of(site, departure)] += 1
 
 
 def _learn(site: LiveSite, day: Problem) -> None:
@@ -66,7 +66,7 @@ def _expected(site: LiveSite, end: float, count: int) -> Floats:
     mean[0] = 0
     total = np.cumsum(mean)
     reached = (total + _MARGIN * np.sqrt(total)).searchsorted(np.arange(count) + 0.5)
-    return np.append(times, end)[reached]
+    return np.asarray(np.append(times, end)[reached])
 
 
 POLICY = replace(waiting("history", _expected), learn=_learn)
