@@ -14,6 +14,7 @@ from chargeyard.solvers.arrays import Floats, Ints
 from chargeyard.solvers.fleet.bounds.frame import Bound, Frame, Outline
 from chargeyard.solvers.fleet.bounds.master import Master
 from chargeyard.solvers.fleet.bounds.pricing import Days, cheapest_days, ladder_of
+from chargeyard.solvers.fleet.figures import COST
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.highs import Goal
 from chargeyard.solvers.run import Run
@@ -24,7 +25,8 @@ _FEWEST_LEVELS, _MOST_LEVELS = 150, 1_000
 _MOST_TRIPS = 4_000
 # The program's prices swing widely, so days are sought this far towards the best prices so far.
 _SMOOTHING = 0.65
-_CLOSE_ENOUGH = 1e-4
+# The last digits take most rounds, and those of a cost prove little.
+_CLOSE_ENOUGH, _CLOSE_ENOUGH_IN_COST = 1e-4, 3e-3
 
 
 class _Prices(NamedTuple):
@@ -54,6 +56,7 @@ def column_bound(
     generation = _Generation(outline, caps, edges, levels)
     generation.begin_with(assignment, kw)
     best, centre = -math.inf, None
+    close = _CLOSE_ENOUGH_IN_COST if len(caps) == COST else _CLOSE_ENOUGH
     while solved := generation.master.solve(run):
         mixed, duals = solved
         latest = generation.prices(mixed, duals)
@@ -62,7 +65,7 @@ def column_bound(
             best, centre = bound, prices
         elif not generation.added:
             break
-        if mixed - best <= _CLOSE_ENOUGH * abs(mixed) + 1e-7:
+        if mixed - best <= close * abs(mixed) + 1e-7:
             break
     return None if centre is None else Bound(best, centre.per_kwh)
 

@@ -29,6 +29,7 @@ _SHARES = {UNSERVED_TRIPS: 0.5, MISSING_KWH: 0.5, LOST_KM: 0.8, COST: 0.9, CHANG
 # Rounds without a gain after which a goal is left: sooner, the nearer it is to its bound.
 _PATIENCE = ((1e-4, 0), (1e-3, 1), (1e-2, 2), (float("inf"), 4))
 _COST_PATIENCE, _BRIEF_SECONDS = 2, 2.0
+_NARROW_GAP, _FAIR_GAP = 1e-3, 0.05
 # With no more pairs of trip and vehicle, and no more slots, the exact model may finish.
 _SMALL_PAIRS, _SMALL_SLOTS, _EXACT_SECONDS = 80, 120, 5.0
 _MOST_POOL_CELLS = 100_000_000
@@ -145,9 +146,11 @@ class _Planner:
         return min(patience, _COST_PATIENCE) if goal == COST else patience
 
     def _columns_pay(self, goal: int, searched_seconds: float) -> bool:
-        """Whether to try the slow bound. A cost that settles at once is not kept waiting for it."""
-        wide = self._proofs.gap(self._search.best.figures, goal) > _PATIENCE[1][0]
-        return wide and (goal != COST or searched_seconds > _BRIEF_SECONDS)
+        """Whether to try the slow bound. A fair cost found at once is not kept waiting for it."""
+        hurry = goal == COST and searched_seconds < _BRIEF_SECONDS
+        return self._proofs.gap(self._search.best.figures, goal) > (
+            _FAIR_GAP if hurry else _NARROW_GAP
+        )
 
     def _report(self, stage: str, run: Run) -> None:
         figures, problem = list(self._search.best.figures), self._depot.problem
