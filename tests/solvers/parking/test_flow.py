@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from chargeyard.generate.parking import garage
 from chargeyard.model import InvalidInputError, PlanStatus, parse_problem
 from chargeyard.solvers.charging.flow import cheapest_charging
 from chargeyard.solvers.parking import garage as garages
+from chargeyard.solvers.parking.earliest import earliest_load_kw
 from chargeyard.solvers.parking.supply import Supply
 from chargeyard.solvers.solve import solve
 from tests.solvers.parking.garages import optimum, random_garage
@@ -76,6 +79,13 @@ def test_a_large_garage_costs_what_the_network_simplex_finds():
     best = cheapest_charging(prepared.grid, prepared.needs())
     expected = prepared.lot.value.sum() - best.loss, best.cost
     assert values(solve(parking, method="flow")) == pytest.approx(expected)
+
+
+def test_the_earliest_load_is_the_cheapest_when_time_is_the_price():
+    prepared = garages.garage_of(garage(60, seed=2))
+    grid, needs = prepared.grid, prepared.needs()
+    best = cheapest_charging(replace(grid, price=grid.edges[1:]), needs)
+    assert earliest_load_kw(grid, needs) == pytest.approx(best.kw.sum(axis=0), abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -7,7 +7,7 @@ import numpy as np
 
 from chargeyard.model import Objective, PlanStatus
 from chargeyard.model.goals import goals, same
-from chargeyard.solvers.arrays import Floats, Table
+from chargeyard.solvers.arrays import Bools, Floats, Table
 from chargeyard.solvers.charging.flow import bill
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.parking.garage import FULL_WITHIN_KWH, Garage
@@ -43,6 +43,11 @@ class Best:
     def revenue(self) -> float:
         """What the schedule earns."""
         return float(self.garage.lot.value.sum()) - self.charging.loss
+
+    @property
+    def served(self) -> Bools:
+        """The sessions that get any energy."""
+        return np.asarray(self.charging.kw.any(axis=1))
 
     @property
     def least_cost(self) -> float | None:

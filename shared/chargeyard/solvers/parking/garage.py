@@ -14,7 +14,8 @@ from chargeyard.solvers.run import Run
 
 # A session this close to its energy counts as full, as it does for the checker.
 FULL_WITHIN_KWH = 1e-3
-# About what it takes to write out and check a plan, for each session and each slot of its stay.
+# About what it takes to write out and check a plan, for each session, charger and circuit, and
+# for each slot of a stay.
 _WRITING_SECONDS, _WRITING_SECONDS_PER_SLOT = 100e-6, 1.2e-6
 # This much of that may fall after the time limit.
 _GRACE_SECONDS = 0.3
@@ -38,7 +39,8 @@ class Garage:
     def searching(self, run: Run) -> Run:
         """The part of `run` that leaves time to write the plan out."""
         slots = int((self.lot.end_slot - self.lot.first_slot).sum())
-        writing = _WRITING_SECONDS * len(self.sessions) + _WRITING_SECONDS_PER_SLOT * slots
+        parts = len(self.sessions) + len(self.problem.site.chargers) + len(self.lot.parent)
+        writing = _WRITING_SECONDS * parts + _WRITING_SECONDS_PER_SLOT * slots
         return run.share(1, max(0.0, run.remaining() - max(0.0, writing - _GRACE_SECONDS)))
 
     @property

@@ -43,7 +43,7 @@ def solve(problem: Problem, run: Run) -> Draft:
         best.report(run, "branching")
         solve_program(best, search.share(0.95))
         if garage.all_or_nothing and garage.any_power and not best.proven:
-            fill(best, best.charging.kw.any(axis=1), search)
+            fill(best, best.served, search)
     draft = polished_draft(best, search)
     if not (branches or best.proven):
         draft.notes.append(
@@ -64,7 +64,7 @@ def _searched(garage: Garage, run: Run) -> Best:
     loose = best if run.over() else own_plugs(on_own_plugs(garage), run.share(0.2))
     best.most_revenue, best.cost_floors = loose.most_revenue, loose.cost_floors
     best.report(run, "sharing the chargers")
-    chosen = loose.charging.kw.any(axis=1)
+    chosen = loose.served
     if garage.all_or_nothing and chosen.any() and not chosen.all():
         # Where power is scarcer than chargers, the selection for own plugs is hard to beat.
         share_plugs(best, run.share(0.6), only=chosen)

@@ -64,10 +64,10 @@ def _holders(count: int, charger: Table) -> Table:
     session, slot = np.nonzero(charger >= 0)
     holder[charger[session, slot], slot] = session
     plug, slot = np.nonzero(holder >= 0)
-    session = holder[plug, slot]
-    pauses = np.flatnonzero((np.diff(plug) == 0) & (np.diff(session) == 0) & (np.diff(slot) > 1))
+    who = holder[plug, slot]
+    pauses = np.flatnonzero((np.diff(plug) == 0) & (np.diff(who) == 0) & (np.diff(slot) > 1))
     pause, idle = ranges(slot[pauses] + 1, slot[pauses + 1])
-    holder[plug[pauses][pause], idle] = session[pauses][pause]
+    holder[plug[pauses][pause], idle] = who[pauses][pause]
     return holder
 
 
