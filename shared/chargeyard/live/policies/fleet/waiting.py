@@ -14,7 +14,7 @@ import numpy as np
 from chargeyard.live.policies.fleet.sending import least_driven, send
 from chargeyard.live.policy import Orders, Policy
 from chargeyard.live.site import LiveSite
-from chargeyard.live.state import Car
+from chargeyard.live.state import NEVER, Car
 from chargeyard.live.timeline import HOUR
 from chargeyard.model import Fault, Problem
 from chargeyard.solvers.arrays import Floats
@@ -29,6 +29,7 @@ Departures = Callable[[LiveSite, float, int], Floats]
 LOOK_AHEAD_SECONDS = 24 * HOUR
 # Instants are rounded to the microsecond, which must not make a charge seem late.
 _GRACE_HOURS = 1e-7
+_INSTANT_HOURS = 4 * _GRACE_HOURS
 _MOST_DEADLINES = 100
 _HONOURED = (
     Feature.FULL_RECHARGE
@@ -112,13 +113,13 @@ def _schedule(
     hours = np.array([car.remaining_kwh for car in cars]) / kw
     due = np.maximum(_matched(prices, hours, kw, deadlines), hours)
     for row, start, end in cheapest_spans(prices, np.zeros(len(cars)), hours, due)[1]:
-        if end - start < 4 * _GRACE_HOURS and start > 0:
-            continue
-        if start < 4 * _GRACE_HOURS:
+        if start < _INSTANT_HOURS:
             orders.kw[cars[row].id] = cars[row].max_kw
-        turn = end if start < 4 * _GRACE_HOURS else start - 2 * _GRACE_HOURS
-        if start >= 4 * _GRACE_HOURS or end < hours[row] - 4 * _GRACE_HOURS:
-            orders.wake_at = min(orders.wake_at, site.now + max(turn, _GRACE_HOURS) * HOUR)
+            pauses = end < hours[row] - _INSTANT_HOURS
+            turn = max(end, _INSTANT_HOURS) if pauses else NEVER
+        else:
+            turn = start - 2 * _GRACE_HOURS
+        orders.wake_at = min(orders.wake_at, site.now + turn * HOUR)
 
 
 def _matched(prices: Prices, hours: Floats, kw: Floats, deadlines: Floats) -> Floats:
