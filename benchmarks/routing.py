@@ -20,7 +20,7 @@ _LARGE = f"""\
 Mean finish in hours, with a limit of {_SECONDS:g} s. The bound is the one that `auto` proves in
 that time. Time and memory are those of the whole command."""
 _SMALL = f"""\
-Each has up to {_MIP_SECONDS:g} s. `mip` is the paper's program, made linear, on HiGHS."""
+Each has up to {_MIP_SECONDS:g} s. `mip` closes the gap that `search` leaves, on HiGHS."""
 _PAPER = f"""\
 Finish in hours for 100 vehicles and 30 stations, as means over {_DRAWS} draws of the paper's
 recipe. `search` has {_DRAW_SECONDS:g} s. The paper's figures follow in brackets."""
@@ -66,7 +66,7 @@ def _large_row(name: str, problem: Problem, best_known: float | None) -> tuple[s
 
 def _small() -> str:
     rows = []
-    for size in (6, 9, 12, 30):
+    for size in (6, 12, 30, 60):
         row = [str(size)]
         for method in ("search", "mip"):
             plan = solve(routing(size, 1), method=method, time_limit_seconds=_MIP_SECONDS)

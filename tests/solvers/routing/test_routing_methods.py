@@ -11,7 +11,10 @@ from chargeyard.generate.routing import routing
 from chargeyard.model import PlanStatus, UnservedReason, parse_problem
 from chargeyard.model.roads import distances_km
 from chargeyard.solvers.registry import METHODS
-from chargeyard.solvers.routing import region
+from chargeyard.solvers.routing import mip, region
+from chargeyard.solvers.routing.bound import relax
+from chargeyard.solvers.routing.nearest import nearest
+from chargeyard.solvers.run import Run
 from tests.support.build import at, problem
 from tests.support.reference import case, needs_reference, referee_faults
 
@@ -108,6 +111,20 @@ def test_the_optimum_is_found_and_the_bound_is_close_below_it(method, seed):
     assert mean.value == pytest.approx(optimum, abs=1e-5)
     assert 0.97 * optimum <= mean.bound <= optimum + 1e-5
     assert referee_faults(problem, plan) == []
+
+
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("most_queues", [1_000, 8])
+def test_mip_mends_a_poor_start_as_far_as_it_has_room_for_queues(seed, most_queues, monkeypatch):
+    def poor_start(area, run):
+        return nearest(area.net), relax(area, nearest(area.net), Run(200))
+
+    monkeypatch.setattr(mip, "search", poor_start)
+    monkeypatch.setattr(mip, "_MOST_QUEUES", most_queues)
+    problem = random_region(seed, 6)
+    plan, optimum = plan_of(problem, "mip"), least_mean_finish(problem)
+    assert plan.objectives[1].bound <= optimum + 1e-4
+    assert plan.status == PlanStatus.OPTIMAL or most_queues == 8
 
 
 @pytest.mark.parametrize("seed", range(5))

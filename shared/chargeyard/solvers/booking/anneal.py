@@ -42,11 +42,12 @@ class _Weighing(NamedTuple):
 
 
 def anneal(
-    lot: Lot, layout: Layout, aim: Aim, cars: Ints, prices: Floats, stages: Round
+    lot: Lot, layout: Layout, aim: Aim, cars: Ints, prices: Floats, stages: Round, heat: float = 1
 ) -> Table | None:
     """Cool the layout by moving these cars. Returns the best valid picks that came by, if any.
 
-    The aim is scaled so that the worths of a car's blocks differ by about 1.
+    The aim is scaled so that the worths of a car's blocks differ by about 1. `heat` multiplies the
+    first temperature.
     """
     least, caution = _LEAST_WEIGHT / lot.typical_use(), 1.0
     layout.price[:], layout.weight[:] = _PRICE_PAID * prices, np.maximum(prices / 2, least)
@@ -54,7 +55,7 @@ def anneal(
     record, worth = _Record(layout.picks.copy(), np.array([np.inf, -np.inf, 0])), 0.0
     for cooled, work in stages:
         temperature, sink = (hot * (cold / hot) ** cooled for hot, cold in (_TEMPERATURE, _SINK))
-        aim = aim._replace(temperature=temperature, surcharge=_SURCHARGE)
+        aim = aim._replace(temperature=temperature * heat ** (1 - cooled), surcharge=_SURCHARGE)
         weighing = _Weighing(least, _RISE * caution**0.5, sink / caution, moves)
         seen = record.figures[2]
         worth = _walk(lot, layout, aim, cars, weighing, record, worth, work)

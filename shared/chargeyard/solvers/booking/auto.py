@@ -8,8 +8,8 @@ from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
 
-# Beyond about 30 cars, or with less time, HiGHS seldom proves what the search has found.
-_FEW_BLOCKS, _ENOUGH_SECONDS = 1_500, 1.0
+# Beyond about 40 cars, or with less time, HiGHS seldom proves what the search has found.
+_FEW_BLOCKS, _ENOUGH_SECONDS = 2_500, 1.0
 
 
 def _solve(problem: Problem, run: Run) -> Draft:

@@ -15,6 +15,7 @@ from chargeyard.solvers.run import Run
 
 _FIRST_WORK_PER_CAR = 20_000
 _IDLE_ROUNDS = 4
+_HOTTER = 2  # after a round that found nothing
 _PRICING_SHARE = 0.3
 
 
@@ -58,7 +59,7 @@ def _improve(best: Incumbent, goal: str, lot: Lot, aim: Aim, prices: Floats, run
         if idle == _IDLE_ROUNDS or best.proven(goal):
             break
         layout, before = lay_out(lot, best.picks), best.score
-        found = anneal(lot, layout, aim, day.hopeful, prices, cooling)
+        found = anneal(lot, layout, aim, day.hopeful, prices, cooling, heat=_HOTTER**idle)
         best.offer(settle(day, layout.picks if found is None else found, enlarge=True))
         gained = best.score.refused < before.refused or (
             goal == "profit" and not same(best.score.profit, before.profit)

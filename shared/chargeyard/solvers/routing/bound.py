@@ -5,6 +5,8 @@ least. The sum of those and of all rewards is a bound, whatever the rewards. Sub
 raise the reward of a vehicle that no outlet picks, and lower that of one that several pick.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chargeyard.model.goals import same
@@ -22,22 +24,36 @@ _LABEL = np.dtype([("time", "f8"), ("value", "f8"), ("vehicle", "i8"), ("before"
 _MOST_LABELS = 200_000
 
 
-def least_total_hours(region: Region, choice: Choice, run: Run) -> float | None:
-    """The best bound found during `run`, starting from a good choice; None if it is too large."""
+class Relaxation(NamedTuple):
+    """Rewards by vehicle, and by outlet the least of any queue's finishes less rewards."""
+
+    rewards: Floats
+    least: Floats
+
+    @property
+    def total_hours(self) -> float:
+        """The bound."""
+        return float(self.rewards.sum() + self.least.sum())
+
+
+def relax(region: Region, choice: Choice, run: Run) -> Relaxation | None:
+    """The best relaxation found in `run`, starting from a good choice; None if it is too large."""
     if not region.complete or run.over() or count_visits(region.net) > _MOST_VISITS:
         return None
     visits, first = all_visits(region)
     finishes, free = region.finishes(choice), region.net.outlets["free"].copy()
-    alone = np.full(len(finishes), np.inf)
-    np.minimum.at(alone, visits["vehicle"], visits["alone"])
-    total, best = float(finishes.sum()), float(alone.sum())
+    count, total = len(finishes), float(finishes.sum())
+    # No queue gains from rewards that are each vehicle's finish if it were alone.
+    best = Relaxation(np.full(count, np.inf), np.zeros(len(free)))
+    np.minimum.at(best.rewards, visits["vehicle"], visits["alone"])
     labels, fronts = np.empty(_MOST_LABELS, dtype=_LABEL), np.empty((2, _MOST_LABELS), np.int64)
     rewards, steps = _marginal_hours(region, choice, finishes), Steps()
-    while not (same(best / len(alone), total / len(alone)) or run.over()):
-        picked = np.zeros(len(rewards))
-        value = _pick_queues(visits, first, free, rewards, picked, labels, fronts) + rewards.sum()
-        best = max(best, value)
-        if value == -np.inf or (step := steps.towards(total - value, 1 - picked)) is None:
+    while not (same(best.total_hours / count, total / count) or run.over()):
+        tried, picked = Relaxation(rewards, np.zeros(len(free))), np.zeros(count)
+        if not _pick_queues(visits, first, free, tried, picked, labels, fronts):
+            break
+        best = max(best, tried, key=lambda relaxation: relaxation.total_hours)
+        if (step := steps.towards(total - tried.total_hours, 1 - picked)) is None:
             break
         rewards = rewards + step
     return best
@@ -56,30 +72,30 @@ def _pick_queues(
     visits: Table,
     first: Ints,
     free: Floats,
-    rewards: Floats,
+    tried: Relaxation,
     picked: Floats,
     labels: Table,
     fronts: Ints,
-) -> float:
-    """The value of all outlets' best queues, counting who is in them. -inf if it is too hard."""
-    total, work = 0.0, 0
+) -> bool:
+    """Find each outlet's best queue, and count who is in them. Returns False if it is too hard."""
+    work = 0
     for outlet in range(len(free)):
         labels[0]["time"], labels[0]["value"] = free[outlet], 0.0
         fronts[0, 0], side, size, used = 0, 0, 1, 1
         for visit in range(first[outlet], first[outlet + 1]):
-            reward = rewards[visits[visit]["vehicle"]]
+            reward = tried.rewards[visits[visit]["vehicle"]]
             if visits[visit]["alone"] < reward:
                 work += size
                 if used + size > len(labels) or work > _MOST_WORK:
-                    return -np.inf
+                    return False
                 size, used = _extend(visits, visit, reward, labels, used, fronts, side, size)
                 side = 1 - side
         label = fronts[side, size - 1]
-        total += labels[label]["value"]
+        tried.least[outlet] = labels[label]["value"]
         while label > 0:
             picked[labels[label]["vehicle"]] += 1
             label = labels[label]["before"]
-    return total
+    return True
 
 
 @lean_kernel

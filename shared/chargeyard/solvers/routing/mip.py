@@ -1,27 +1,41 @@
-"""The routing problem as a mixed-integer program, solved by HiGHS from the `est` answer.
+"""One binary for each queue that an outlet could have, solved by HiGHS from `search`'s answer.
 
-Given time it proves the optimum, which it does in seconds for about a dozen vehicles. Source: Zhu
-et al., "The Charging-Scheduling Problem for Electric Vehicle Networks", equations 10 to 14. Their
-products of finish times and successor variables are not linear. But an outlet serves in order of
-arrival, so who goes there settles the order, and one binary for each vehicle and outlet will do.
+Given time it proves the optimum. The program of Zhu et al. ("The Charging-Scheduling Problem for
+Electric Vehicle Networks", equations 10 to 14) is not linear, and made linear it bounds poorly, so
+this follows their split by outlet (equation 15). A plan exceeds the Lagrangian bound by the sum of
+what its queues exceed their outlets' best, so only queues within the gap need to be listed.
 """
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.model import Fault, Objective, Problem
-from chargeyard.solvers.arrays import Ints, Table
+from chargeyard.model import Fault, Problem
+from chargeyard.model.goals import same
+from chargeyard.solvers.arrays import Bools, Floats, Table
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.highs import ABSENT, Goal, Program
+from chargeyard.solvers.highs import Goal, Program
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.routing.bound import Relaxation
 from chargeyard.solvers.routing.draft import draft_of
-from chargeyard.solvers.routing.earliest import earliest
 from chargeyard.solvers.routing.region import Choice, Region, build_region
+from chargeyard.solvers.routing.search import search
 from chargeyard.solvers.routing.visits import all_visits
 from chargeyard.solvers.run import Run
 
 _MOST_PAIRS = 30_000
+_MOST_QUEUES = 60_000
+_TIME_POINTS = 1_024
+
+
+class _Queues(NamedTuple):
+    """Queues that one outlet could have."""
+
+    visits: Table
+    members: Bools  # by queue and visit
+    total: Floats  # by queue: the sum of its finishes
 
 
 def _objections(problem: Problem) -> Iterator[Fault]:
@@ -35,47 +49,90 @@ def _objections(problem: Problem) -> Iterator[Fault]:
 
 def _solve(problem: Problem, run: Run) -> Draft:
     region = build_region(problem, run)
-    best, _ = earliest(region.net, run, by_finish=False)
-    if not len(region.served):
+    best, relaxed = search(region, run.share(0.5))
+    if relaxed is None:
         return draft_of(region, best, run.status())
-    known = region.finishes(best)
-    run.report("branching", Objective(name="mean_finish_hours", value=float(known.mean())))
-    visits, first = all_visits(region)
-    program, goes, finish = _program(region, visits, first, float(known.sum()))
-    start = program.start((goes, best.outlet[visits["vehicle"]] == visits["outlet"]))
-    solution = program.solve(run, Goal((finish, 1)), start=start)
-    if solution:
-        made = visits[solution[goes] > 0.5]
-        made = made[made["vehicle"].argsort()]
-        found = Choice(made["route"], made["outlet"])
-        best = found if region.finishes(found).sum() < known.sum() else best
-    return draft_of(region, best, run.status(), solution.bounds[0])
+    count, bound = len(region.served), relaxed.total_hours
+    total = float(region.finishes(best).sum())
+    gap, queues = total - bound, None
+    # If there are too many queues within the gap, a part of it can still be closed.
+    while not (same(bound / count, (bound + gap) / count) or run.over()):
+        if queues := _queues_within(region, relaxed, gap + 1e-7, run):
+            break
+        gap /= 2
+    if queues:
+        run.report("branching")
+        found, least = _partition(queues, best, run)
+        best = found if found and region.finishes(found).sum() < total else best
+        bound = max(bound, min(least, bound + gap))
+    return draft_of(region, best, run.status(), bound)
 
 
-def _program(
-    region: Region, visits: Table, first: Ints, known_total: float
-) -> tuple[Program, Ints, Ints]:
-    """The program, its binaries by visit and its finishes by vehicle."""
-    program, count = Program(), len(region.served)
-    vehicle, outlet, hours, alone = (visits[n] for n in ("vehicle", "outlet", "hours", "alone"))
-    goes, finish = program.binaries(len(visits)), program.variables(count)
-    program.add(program.rows(count, lower=1, upper=1)[vehicle], goes)
+def _queues_within(region: Region, relaxed: Relaxation, gap: float, run: Run) -> list[_Queues]:
+    """By outlet, the queues that are within `gap` of its best; none if there are too many."""
+    (visits, first), found, room = all_visits(region), [], _MOST_QUEUES
+    for outlet, free in enumerate(region.net.outlets["free"].tolist()):
+        own = visits[first[outlet] : first[outlet + 1]]
+        rewards, most = relaxed.rewards[own["vehicle"]], relaxed.least[outlet] + gap
+        if run.over() or (queues := _queues_below(own, free, rewards, most, room)) is None:
+            return []
+        found.append(queues)
+        room -= len(queues.total)
+    return found
 
-    # When the outlet is done with all who go there, up to and including this visit.
-    done = program.variables(len(visits))
-    before = np.where(np.arange(len(visits)) == first[outlet], ABSENT, done - 1)
-    program.constrain((done, 1), (before, -1), (goes, -hours), lower=0)
-    program.constrain((done, 1), (goes, -alone), lower=0)
 
-    # No plan as good as the known one has a queue that ends later than this.
-    ahead = hours.cumsum() - (hours.cumsum() - hours)[first[outlet]]
-    ready = np.maximum(visits["arrival"], region.net.outlets["free"][outlet])
-    latest = np.minimum(ready + ahead, known_total)
-    program.constrain((finish[vehicle], 1), (done, -1), (goes, -latest), lower=-latest)
-    unhindered = program.rows(count, lower=0)
-    program.add(unhindered, finish)
-    program.add(unhindered[vehicle], goes, -alone)
-    return program, goes, finish
+def _queues_below(
+    visits: Table, free: float, rewards: Floats, most: float, room: int
+) -> _Queues | None:
+    """The queues whose finishes less rewards are at most `most`, if there is room for them."""
+    times = np.linspace(free, rewards.max(initial=free) + 1, _TIME_POINTS)
+    hope = _best_endings(visits, rewards, times)
+    members, (time, total, value) = np.zeros((1, len(visits)), bool), np.array([[free], [0], [0]])
+    for index, visit in enumerate(visits):
+        finish = np.maximum(time, visit["arrival"]) + visit["hours"]
+        time, total = np.append(time, finish), np.append(total, total + finish)
+        value = np.append(value, value + finish - rewards[index])
+        kept = np.flatnonzero(
+            value + hope[index + 1, times.searchsorted(time, "right") - 1] <= most
+        )
+        if len(kept) > room:
+            return None
+        joined, before = np.divmod(kept, len(members))
+        members, time, total, value = members[before], time[kept], total[kept], value[kept]
+        members[:, index] = joined
+    return _Queues(visits, members, total)
+
+
+def _best_endings(visits: Table, rewards: Floats, times: Floats) -> Floats:
+    """By visit and time: the most that an outlet free from then gains from the visits left."""
+    hope = np.zeros((len(visits) + 1, len(times)))
+    for index in reversed(range(len(visits))):
+        finish = np.maximum(times, visits["arrival"][index]) + visits["hours"][index]
+        joined = finish - rewards[index] + hope[index + 1, times.searchsorted(finish, "right") - 1]
+        hope[index] = np.minimum(hope[index + 1], joined)
+    return hope
+
+
+def _partition(queues: list[_Queues], known: Choice, run: Run) -> tuple[Choice | None, float]:
+    """Give each outlet one queue and each vehicle one place. Returns the choice and its bound."""
+    program = Program()
+    placed = program.rows(len(known.outlet), lower=1, upper=1)
+    takes, start = [program.binaries(len(own.total)) for own in queues], []
+    for outlet, (own, taken) in enumerate(zip(queues, takes, strict=True)):
+        queue, visit = np.nonzero(own.members)
+        program.add(placed[own.visits["vehicle"][visit]], taken[queue])
+        program.add(program.rows(1, lower=1, upper=1), taken)
+        start.append((own.members == (known.outlet[own.visits["vehicle"]] == outlet)).all(axis=1))
+    every, totals = np.concatenate(takes), np.concatenate([own.total for own in queues])
+    first = program.start((every, np.concatenate(start)))
+    solution = program.solve(run, Goal((every, totals)), start=first)
+    least = math.inf if solution.infeasible else solution.bounds[0] or 0.0
+    if not solution:
+        return None, least
+    chosen = zip(queues, (solution[taken].argmax() for taken in takes), strict=True)
+    made = np.concatenate([own.visits[own.members[queue]] for own, queue in chosen])
+    made = made[made["vehicle"].argsort()]
+    return Choice(made["route"], made["outlet"]), least
 
 
 METHOD = Method(_solve, EVERYTHING, _objections)

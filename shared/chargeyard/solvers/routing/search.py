@@ -9,7 +9,7 @@ from chargeyard.model.goals import same
 from chargeyard.solvers.cooling import Round, rounds, seed_kernels
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.routing.bound import least_total_hours
+from chargeyard.solvers.routing.bound import Relaxation, relax
 from chargeyard.solvers.routing.draft import draft_of
 from chargeyard.solvers.routing.earliest import earliest
 from chargeyard.solvers.routing.queues import anneal, line_up
@@ -28,10 +28,10 @@ def _solve(problem: Problem, run: Run) -> Draft:
     region = build_region(problem, run)
     run = region.before_finish(run)
     best, bound = search(region, run)
-    return draft_of(region, best, run.status(), bound)
+    return draft_of(region, best, run.status(), bound.total_hours if bound else None)
 
 
-def search(region: Region, run: Run) -> tuple[Choice, float | None]:
+def search(region: Region, run: Run) -> tuple[Choice, Relaxation | None]:
     """The best choice found, and a bound on the sum of finishes if one could be had."""
     best, _ = earliest(region.net, run, by_finish=False)
     count, bound, idle = len(region.served), None, 0
@@ -45,8 +45,8 @@ def search(region: Region, run: Run) -> tuple[Choice, float | None]:
         if (reached := float(region.finishes(found).mean())) < mean - 1e-9:
             best, mean, idle = found, reached, 0
         if number == 0:
-            bound = least_total_hours(region, best, run.share(_BOUND_SHARE))
-        least = None if bound is None else bound / count
+            bound = relax(region, best, run.share(_BOUND_SHARE))
+        least = None if bound is None else bound.total_hours / count
         run.report("annealing", Objective(name="mean_finish_hours", value=mean, bound=least))
         if idle == _IDLE_ROUNDS or (least is not None and same(least, mean)):
             break
