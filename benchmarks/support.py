@@ -1,11 +1,9 @@
 """What the benchmarks share: reference cases, timed commands, peers and tables."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,16 +49,13 @@ def reference(name: str) -> dict[str, Any]:
 
 def measure(*command: str | Path) -> Measured:
     """Run a command to its end."""
-    started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return Measured(output, time.perf_counter() - started, kilobytes / 1024)
+    # A child starts with its parent's peak memory, so a small process stands between.
+    meter = Path(__file__).with_name("meter.py")
+    done = subprocess.run(
+        [sys.executable, meter, *command], stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True
+    )
+    output, _, figures = done.stdout.rpartition("\n")
+    return Measured(output, *json.loads(figures))
 
 
 def plan_command(problem: Problem, *flags: str) -> tuple[Plan, Measured]:

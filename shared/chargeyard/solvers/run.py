@@ -79,6 +79,15 @@ class Run:
         allowed = min(fraction * self.remaining(), at_most_seconds)
         return replace(self, seconds=min(self.seconds, self.elapsed() + allowed))
 
+    def for_at_least(self, seconds: float) -> Self:
+        """A run that neither the limit nor a cancellation ends within these seconds from now."""
+        until = self.elapsed() + seconds
+        return replace(
+            self,
+            seconds=max(self.seconds, until),
+            cancelled=lambda: self.elapsed() >= until and self.cancelled(),
+        )
+
     def report(self, stage: str, *objectives: Objective) -> None:
         """Tell the caller how far the search has come."""
         self.on_progress(Progress(stage, self.elapsed(), objectives))

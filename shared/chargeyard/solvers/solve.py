@@ -11,6 +11,8 @@ from chargeyard.solvers.run import Progress, Run, clock
 DEFAULT_TIME_LIMIT_SECONDS = 30.0
 MAX_TIME_LIMIT_SECONDS = 86_400.0
 MAX_SEED = 2**31 - 1
+# A solve that is this late goes without the baseline for its saving.
+_LATE_SHARE, _LATE_SECONDS = 1.05, 0.6
 
 
 def solve(
@@ -44,11 +46,16 @@ def solve(
     )
     draft = chosen.solve(problem, run)
     draft.method = draft.method or method
-    plan = _with_baseline(problem, finish(problem, draft))
+    plan = finish(problem, draft)
+    if problem.tariff is not None and problem.routing is None:
+        plan = _with_baseline(problem, plan, run)
     return plan.model_copy(update={"solve_seconds": round(clock() - started, 3)})
 
 
-def _with_baseline(problem: Problem, plan: Plan) -> Plan:
+def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:
+    if run.elapsed() > _LATE_SHARE * run.seconds + _LATE_SECONDS:
+        note = "There was no time left to work out the cost of charging on arrival."
+        return plan.model_copy(update={"notes": (*plan.notes, note)})
     # Imported late, because it loads the compiler, which checking a request has no need of.
     from chargeyard.solvers.charging.arrival import on_arrival_cost
 

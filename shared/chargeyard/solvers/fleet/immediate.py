@@ -38,6 +38,8 @@ from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
 
 _BETWEEN_POLLS = 200
+# A first plan that serves the trips is worth more than stopping on the dot.
+_LEAST_SECONDS = 0.5
 # If the site cannot refill this many vehicles after a trip, it will hardly refill another.
 _MOST_REFILLS_TRIED = 8
 
@@ -45,7 +47,8 @@ _MOST_REFILLS_TRIED = 8
 def on_arrival(depot: Depot, run: Run) -> Draft:
     """Play the day through. If `run` ends first, the later trips are left unserved."""
     yard, assignment = empty_yard(depot), depot.nobody()
-    stopped = any(run.over() for _ in _play(depot, yard, assignment))
+    lenient = run.for_at_least(_LEAST_SECONDS)
+    stopped = any(lenient.over() for _ in _play(depot, yard, assignment))
     if not depot.fleet.full_recharge:
         _stop_at_final_level(yard)
     draft = fleet_draft(depot, assignment, charges_in(depot, yard))
