@@ -5,7 +5,7 @@ from chargeyard.model import InvalidInputError, PlanStatus, parse_problem
 from chargeyard.solvers.registry import METHODS, objections
 from chargeyard.solvers.solve import solve
 from tests.solvers.parking.garages import random_garage
-from tests.support.build import problem
+from tests.support.build import problem, session
 
 MIXES = [{}, {"whole": True}, {"chargers": 2}, {"whole": True, "chargers": 2, "min_power": True}]
 
@@ -31,6 +31,19 @@ def test_an_empty_car_park_gets_an_empty_plan(whole):
     parking = problem(parking={"all_or_nothing": whole}, limit_kw=10, prices=[0.1])
     for method in fitting(parking):
         assert solve(parking, method=method).schedules == ()
+
+
+def test_a_shortfall_of_one_watt_hour_is_listed():
+    cars = [
+        session(f"s{n}", 0, n / 4, round(6.656 * n / 4 + 0.001, 3), 6.656) for n in range(1, 25)
+    ]
+    assert len(solve(problem(step=5, parking={"sessions": cars})).unserved) == len(cars)
+
+
+def test_a_whole_session_is_not_refused_for_a_rounded_amount():
+    car = session("car", 0, 85 / 60, 9.43, 6.656)  # the stay allows 9.4293 kWh
+    plan = solve(problem(step=5, parking={"sessions": [car], "all_or_nothing": True}))
+    assert (plan.summary.revenue, plan.status) == (9.43, PlanStatus.OPTIMAL)
 
 
 def test_lp_refuses_a_size_that_it_cannot_handle():

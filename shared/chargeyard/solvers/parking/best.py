@@ -21,7 +21,7 @@ def charging_of(garage: Garage, kw: Floats, charger: Table | None = None) -> Cha
     """
     lot, kwh = garage.lot, kw @ garage.lot.hours
     if garage.all_or_nothing:
-        filled = (kwh >= lot.energy_kwh - FULL_WITHIN_KWH / 2)[:, None]
+        filled = (kwh >= lot.energy_kwh - FULL_WITHIN_KWH / 20)[:, None]
         kw, charger = kw * filled, None if charger is None else (charger + 1) * filled - 1
         kwh = lot.energy_kwh * filled[:, 0]
     loss = float(np.maximum(lot.energy_kwh - kwh, 0) @ lot.worth)

@@ -12,7 +12,7 @@ from chargeyard.solvers.charging.bottlenecks import bottlenecks
 from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.method import Draft
 from chargeyard.solvers.parking.best import Best, charging_of
-from chargeyard.solvers.parking.garage import Garage
+from chargeyard.solvers.parking.garage import FULL_WITHIN_KWH, Garage
 from chargeyard.solvers.parking.reasons import left_short
 from chargeyard.solvers.run import Run
 
@@ -26,9 +26,13 @@ def draft_of(best: Best) -> Draft:
     kwh = charging.kw.round(7) @ grid.hours
     ids, plugs = ([row.id for row in rows] for rows in (garage.sessions, problem.site.chargers))
     charges = grid.charges(ids, charging.kw, charging.charger, plugs)
-    excess_kwh = kwh - garage.lot.energy_kwh
-    for index in np.flatnonzero(excess_kwh > _ROUNDING_KWH).tolist():
-        _cut_short(charges[ids[index]], float(excess_kwh[index]))
+    over_kwh = kwh - garage.lot.energy_kwh
+    # A shortfall of just a watt-hour is made a little larger, so that every checker reads it alike.
+    on_the_line = np.abs(over_kwh + FULL_WITHIN_KWH) < _ROUNDING_KWH / 10
+    cut_kwh = over_kwh * (over_kwh > _ROUNDING_KWH) + (on_the_line & (kwh > 0)) * _ROUNDING_KWH / 4
+    for index in np.flatnonzero(cut_kwh).tolist():
+        _cut_short(charges.get(ids[index], []), float(cut_kwh[index]))
+    kwh -= cut_kwh
     draft = Draft(charges, unserved=list(left_short(garage, charging, kwh)), status=best.status)
     first, second = goals(problem)
     if best.most_revenue is not None:

@@ -121,6 +121,11 @@ def garage_of(problem: Problem) -> Garage:
     ]
     table = np.array(rows, dtype=np.float64).reshape(-1, 5).T.copy()
     (arrival, departure), (max_kw, energy_kwh, value) = table[:2].clip(0, horizon.hours), table[2:]
+    if problem.parking.all_or_nothing:
+        # An amount that was rounded up from all that the stay allows should not cost the session.
+        most_kwh = max_kw * (departure - arrival)
+        rounded_up = (most_kwh > 0) & (energy_kwh - most_kwh < 0.8 * FULL_WITHIN_KWH)
+        energy_kwh = np.where(rounded_up, np.minimum(energy_kwh, most_kwh), energy_kwh)
     most_slots = min(5_000, MAX_VEHICLE_STEPS // max(1, len(sessions)))
     grid = build_grid(problem, (arrival, departure), most_slots)
     if problem.tariff is None:

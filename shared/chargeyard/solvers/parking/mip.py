@@ -31,11 +31,12 @@ def solve(problem: Problem, run: Run) -> Draft:
     """Search, and then branch and bound."""
     garage = garage_of(problem)
     search = garage.searching(run)
-    size = _size(garage)
-    most = min(_VARIABLES_PER_SECOND * search.remaining(), _MOST_VARIABLES)
+    size, most = _size(garage), min(_VARIABLES_PER_SECOND * search.remaining(), _MOST_VARIABLES)
+    relaxes = size <= most and not garage.any_power
     branches = size * (1 if garage.any_power else _SWITCHED) <= most
-    best = _searched(garage, search.share(0.4 if branches else 0.8 if size <= most else 0.9))
-    if not (best.proven or garage.any_power or search.over()) and size <= most:
+    best = _searched(garage, search.share(0.4 if branches else 0.8 if relaxes else 0.9))
+    if relaxes and not (best.proven or search.over()):
+        # This only tightens the bounds, so it has no say in why the search ended.
         status = best.status
         solve_program(best, search.share(0.3 if branches else 0.6), relaxed=True)
         best.status = status
@@ -47,7 +48,7 @@ def solve(problem: Problem, run: Run) -> Draft:
     draft = polished_draft(best, search)
     if not (branches or best.proven):
         draft.notes.append(
-            "The program is too large for the time limit, so the search's plan stands."
+            "Too large to branch on within the time limit: this is the search's plan."
         )
     return draft
 
