@@ -65,13 +65,12 @@ def figure_2(seeds: int = 3) -> str:
             site, columns = panels(count, panel_kw=50, site_kw=200), []
             for seed in range(seeds):
                 part, whole = (network_day(site, cars, seed, flag) for flag in (False, True))
-                columns.append(
-                    [
-                        *(_best(part), *(_revenue(part, p) for p in ("focs", "folp", "auto"))),
-                        *(_best(whole, "auto", 0.3), _best(whole, "ics")),
-                        *(_revenue(whole, p) for p in ("iocs", "iolp", "auto")),
-                    ]
-                )
+                pro = [_best(part), *(_revenue(part, p) for p in ("focs", "folp", "auto"))]
+                full = [
+                    _best(whole, "ics"),
+                    *(_revenue(whole, p) for p in ("iocs", "iolp", "auto")),
+                ]
+                columns.append([*pro, max(_best(whole, "auto", 0.7), *full), *full])
             rows.append([count, cars, *(f"{mean(c):.1f}" for c in zip(*columns, strict=True))])
     pro_rata = ("Optimum", "`focs`", "`folp`", "`auto`")
     in_full = ("Best found, whole", "`ics`", "`iocs`", "`iolp`", "`auto`, whole")
@@ -142,7 +141,7 @@ Five seeds each: the mean, and the worst in brackets.
 
 The paper's recipe, with panels of 50 kW under 200 kW: mean revenue in dollars over three draws, pro
 rata and then all or nothing. The paper has FOCS at 94% of its optimum, IOCS at 90%, and IOCS a
-third above IOLP. Our `iolp` knows that only a full charge pays, so it is the stronger of the two.
+third above IOLP. Our `iolp` spends nothing on cars that it cannot fill, so that gap does not appear.
 
 {figure_2()}
 

@@ -61,7 +61,7 @@ def next_turn(site: LiveSite) -> float:
     if not (state.cars or state.trips or state.bookings):
         return NEVER
     step = site.step_after(now)
-    times = [step, *site.supply.changes(now, step)[:1]]
+    times = [step]
     times += [hold.until for name, hold in state.holds.items() if name in state.offline]
     times += [row.end if row.released else row.start for row in state.trips.values()]
     times += [_no_show_at(site, name) for name in state.bookings]
@@ -69,7 +69,9 @@ def next_turn(site: LiveSite) -> float:
         times += (car.probe_at, car.departure)
     for vehicle in site.vehicles.values():
         times += [t.timestamp() for t in (vehicle.available_from, vehicle.available_until) if t]
-    return min(time for time in times if not site.due(time))
+    # A limit is read at the exact time, so its change is still ahead however near it is.
+    change = site.supply.changes(now, step)[:1]
+    return min([*change, *(time for time in times if not site.due(time))])
 
 
 def next_full(site: LiveSite) -> float:

@@ -75,7 +75,7 @@ class Dispatcher:
             enforce(site)
             state.upkeep_at = clock.next_upkeep(site)
         state.full_at = clock.next_full(site)
-        wake_at = min(state.replan_at, state.full_at, state.upkeep_at)
+        wake_at = max(min(state.replan_at, state.full_at, state.upkeep_at), state.now + 1e-6)
         state.wake_at = wake_at if wake_at == NEVER else round(wake_at * 1e6) / 1e6
         answer = self.answer()
         answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))

@@ -1,6 +1,6 @@
 """How a replay compares with the best plan for the same day, made with all of it known."""
 
-from chargeyard.live.simulator.replay import Replay
+from chargeyard.live.simulator.replay import PLANNING_SECONDS, Replay
 from chargeyard.model import Objective, Plan, PlanStatus
 from chargeyard.model.goals import MAXIMISED, same
 from chargeyard.solvers.solve import solve
@@ -10,10 +10,9 @@ _WORDS = {"electric_km": "electric kilometres", "peak_kw": "peak", "missing_kwh"
 
 def with_hindsight(replay: Replay, time_limit_seconds: float, seed: int = 0) -> Plan:
     """The replay's plan with its share of the optimum in a note, and the bounds that apply."""
-    plan, best = (
-        replay.plan,
-        solve(replay.problem, time_limit_seconds=time_limit_seconds, seed=seed),
-    )
+    plan, best = replay.plan, replay.hindsight
+    if best is None or time_limit_seconds > PLANNING_SECONDS:
+        best = solve(replay.problem, time_limit_seconds=time_limit_seconds, seed=seed)
     objectives, level = [], True
     for ours, theirs in zip(plan.objectives, best.objectives, strict=True):
         # A bound holds among plans that are as good on each earlier goal.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
+from chargeyard.check import measure
 from chargeyard.live import registry
 from chargeyard.live.answer import Answer
 from chargeyard.live.config import WORK, SiteConfig
@@ -26,7 +27,7 @@ Send = Callable[[Sequence[Event]], Answer]
 Connect = Callable[[SiteConfig], Send]
 
 DEFAULT_NOTICE_MINUTES = 60.0
-_PLANNING_SECONDS = 10.0
+PLANNING_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Replay:
 
     problem: Problem
     plan: Plan
+    hindsight: Plan | None = None  # a plan that was made knowing this very day, if one was
 
 
 def in_process(config: SiteConfig, policy: Policy | None = None) -> Send:
@@ -80,8 +82,10 @@ def simulate(
     """
     chosen = registry.choose(problem, policy)
     _check_inputs(problem, policy, chosen, history, plan)
+    hindsight = None
     if chosen.foresight == Foresight.PLAN and plan is None:
-        plan = solve(problem, time_limit_seconds=_PLANNING_SECONDS, seed=seed)
+        plan = solve(problem, time_limit_seconds=PLANNING_SECONDS, seed=seed)
+        hindsight = None if errors else plan
     world = _world(problem, with_errors(problem, errors, seed), chosen, plan, notice_minutes)
     started, send = perf_counter(), connect(replay_config(problem, policy, seed))
     for day in history:
@@ -92,7 +96,8 @@ def simulate(
     if fallbacks:
         draft.notes.append(f"The safe rule made {fallbacks} of the policy's decisions.")
     seconds = round(perf_counter() - started, 3)
-    return Replay(actual, finish(actual, draft).model_copy(update={"solve_seconds": seconds}))
+    delivered = finish(actual, draft).model_copy(update={"solve_seconds": seconds})
+    return Replay(actual, delivered, hindsight)
 
 
 def _check_inputs(
@@ -105,6 +110,8 @@ def _check_inputs(
             raise invalid(f"history[{index}]", f"is a {day.kind} problem, not a {problem.kind} one")
     if plan is not None and policy.foresight != Foresight.PLAN:
         raise invalid("plan", f"the policy {name!r} follows no day-ahead plan")
+    if plan is not None and (faults := measure(problem, plan).faults):
+        raise invalid("plan", f"does not fit the problem: {faults[0]}")
 
 
 def _world(

@@ -26,6 +26,8 @@ from chargeyard.solvers.parking.supply import Supply
 # Cars times slots in one flow, which sets the time that a turn takes.
 _CELLS = 4000
 _FEWEST_SLOTS, _MOST_SLOTS = 12, 200
+# A fast car earns more per hour on a charger, but only as far as there is power to give it.
+_SPEED_WEIGHT = 0.3
 
 
 def _decide(site: LiveSite) -> Orders:
@@ -36,8 +38,8 @@ def _decide(site: LiveSite) -> Orders:
     expected_kw, possible_kw = habits.coming_kw(site, view.edges[:-1])
     worth = _whole_worth(site, cars) if site.all_or_nothing else view.lot.worth
     cap_kw = _best_peak_kw(site, view, worth, expected_kw)
-    weights = Weights(worth, _crowding(site, view, possible_kw), habits.early_share(site), cap_kw)
-    kw = schedule(site, view, weights)
+    crowding = _crowding(site, view, possible_kw, cap_kw if view.grid.demand_price else math.inf)
+    kw = schedule(site, view, Weights(worth, crowding, habits.early_share(site), cap_kw))
     orders = view.orders(kw)
     orders.kw = setpoints(site, view, orders.kw, cap_kw)
     return orders
@@ -54,7 +56,7 @@ def _whole_worth(site: LiveSite, cars: list[Car]) -> Floats:
     return worth
 
 
-def _crowding(site: LiveSite, view: Window, coming_kw: Floats) -> Floats:
+def _crowding(site: LiveSite, view: Window, coming_kw: Floats, cap_kw: float) -> Floats:
     """By slot, the share of the site that cars which are not charging yet may want."""
     cars, carried = site.state.cars.values(), view.lot.headroom_kw.copy()
     if site.chargers and any(car.remaining_kwh and not car.charger_id for car in cars):
@@ -65,7 +67,8 @@ def _crowding(site: LiveSite, view: Window, coming_kw: Floats) -> Floats:
         if circuit in feeders:
             carried[circuit] = np.minimum(carried[circuit], below[circuit])
         below[parents[circuit]] += carried[circuit] if circuit else 0
-    site_kw = np.minimum(carried[0], sum(c.max_kw for c in site.chargers.values()) or np.inf)
+    plugs_kw = sum(charger.max_kw for charger in site.chargers.values()) or math.inf
+    site_kw = np.minimum(carried[0], min(plugs_kw, cap_kw))
     return np.asarray(np.minimum(coming_kw / np.maximum(site_kw, NO_KW), 1))
 
 
@@ -89,12 +92,12 @@ def _best_peak_kw(site: LiveSite, view: Window, worth: Floats, coming_kw: Floats
 
 
 def _queue(site: LiveSite, car: Car) -> float:
-    """The car that pays most for each hour on a charger gets the next free one."""
+    """The car that is likely to earn most on a charger gets the next free one."""
     fastest_kw = min(car.max_kw, max(charger.max_kw for charger in site.chargers.values()))
     hopeless = site.all_or_nothing and (
         car.remaining_kwh > fastest_kw * (site.deadline(car) - site.now) / HOUR + NO_KWH
     )
-    return 0.0 if hopeless else -car.value_per_kwh * fastest_kw
+    return 0.0 if hopeless else -car.value_per_kwh * math.pow(fastest_kw, _SPEED_WEIGHT)
 
 
 POLICY = Policy(_decide, EVERYTHING, learn=habits.learn, queue=_queue)

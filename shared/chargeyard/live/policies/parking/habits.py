@@ -6,6 +6,7 @@ It is all in a few running averages, so the memory never grows.
 import math
 from collections.abc import Iterable
 from datetime import datetime
+from statistics import fmean
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -63,7 +64,11 @@ def coming_kw(site: LiveSite, times: Floats) -> tuple[Floats, Floats]:
     usual = by_hour[(_local_hours(site, site.now) + ahead).astype(np.int64) % 24]
     age = (site.now - site.state.memory.get("stream", [site.now])[0]) / HOUR
     growth = _MARGIN + (0 if usual.any() else _RUSH * math.exp(-age / _RUSH_HOURS))
-    return np.maximum(trend, usual), np.maximum(growth * trend, _MARGIN * usual)
+    # Newcomers add to the load only as they come, and each can spread its energy over its stay.
+    stay = fmean(car.departure - car.arrival for car in site.state.cars.values()) / HOUR
+    spread = _trend_kw(site) * min(_TREND_HOURS / stay, 1) * -np.expm1(-ahead / _TREND_HOURS)
+    expected = usual * np.minimum(ahead / stay, 1) if usual.any() else spread
+    return expected, np.maximum(growth * trend, _MARGIN * usual)
 
 
 def early_share(site: LiveSite) -> float:

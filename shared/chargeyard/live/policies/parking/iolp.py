@@ -1,7 +1,7 @@
 """`folp` for cars that pay only when full: at each turn, choose whom to fill among those here.
 
-It solves the linear program and drops the cars that it leaves short, one at a time, where the
-paper calls a solver: an integer program does not fit in an answer's time. So it has no guarantee.
+It rounds the linear program greedily where the paper calls a solver, because an integer program
+does not fit in an answer's time. So it has no guarantee.
 Source: Alinia et al., section VI.
 """
 

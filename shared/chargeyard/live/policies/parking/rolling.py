@@ -1,7 +1,7 @@
 """The schedule of the cars that are here, as one minimum-cost flow.
 
 Costs are shares of the best car's value per kWh, in layers that each outweigh the next: revenue,
-then the risk of leaving energy for later, then a new peak, then price, then keeping setpoints.
+then a demand charge, then the risk of leaving energy for later, then price, then keeping setpoints.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,9 @@ from chargeyard.live.timeline import HOUR
 from chargeyard.solvers.arrays import Bools, Floats, Ints
 from chargeyard.solvers.network import Network
 
-# Even a car that pays nothing is worth charging, when nobody else wants the power.
+# Of a kWh that is not delivered, on top of its worth, and of one above the peak that is paid for.
+_SHORT, _DEARER_PEAK = 3, 1.5
+# Even a car that pays nothing has something to lose.
 _LEAST_WORTH = 0.1
 # Of a kWh that later arrivals may want, and of one that any car leaves for a crowded time.
 _CONTESTED, _CROWDED_OUT = 0.3, 0.01
@@ -23,7 +25,8 @@ _CONTESTED, _CROWDED_OUT = 0.3, 0.01
 _URGENT, _URGENT_HOURS = 30, 4
 # How soon arrivals can fill a site, and the share of it that they can want without alarm.
 _FILLING_HOURS, _CALM = 3, 0.5
-_NEW_PEAK = 0.03
+# With no tariff, a lower peak is only preferred.
+_HIGHER_PEAK = 0.03
 _PRICE_RANGE = 0.02
 _KEEP = 0.002
 _TIE = 1e-6
@@ -47,7 +50,7 @@ def schedule(site: LiveSite, view: Window, weights: Weights) -> Floats:
     cars, (meter,) = network.nodes(len(energy), energy), network.nodes(1, -energy.sum())
     circuits = network.nodes(lot.headroom_kw.size).reshape(lot.headroom_kw.shape)
     worth = _LEAST_WORTH + np.maximum(weights.worth, 0) / (weights.worth.max(initial=0) or 1)
-    network.arcs(cars, meter, energy, worth)
+    network.arcs(cars, meter, energy, _SHORT + worth)
 
     # In a joined slot a car may be present for a part only.
     hours = np.diff(np.minimum(view.edges, view.deadlines[:, None])) / HOUR
@@ -116,7 +119,8 @@ def _wire(
     prices = _PRICE_RANGE * (prices - prices.min()) / (np.ptp(prices) or 1)
     under_cap = np.maximum(weights.cap_kw - np.maximum(grid.base_kw, 0), 0)
     network.arcs(bought, meter, np.vstack([grid.surplus_kw, under_cap]) * lot.hours, prices)
-    network.arcs(bought, meter, np.inf, prices[1] + _NEW_PEAK)
+    above_cap = _DEARER_PEAK if grid.demand_price else _HIGHER_PEAK
+    network.arcs(bought, meter, np.inf, prices[1] + above_cap)
 
 
 def _limits_above(parent: Ints, limited: Bools) -> list[int]:

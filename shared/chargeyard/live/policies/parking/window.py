@@ -14,6 +14,7 @@ from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.parking.lot import NO_KWH, Lot
 from chargeyard.solvers.parking.supply import Offers, Supply
 
+_FEW_CARS, _SECOND_CHANCES = 60, 8
 _EVERY_STEP = np.arange(288)
 _THINNING_STEPS = np.unique(np.floor(1.4 ** np.arange(28))) - 1
 
@@ -72,9 +73,27 @@ def sunk(view: Window) -> Lot:
 
 
 def fill_whole(site: LiveSite, supply: Supply) -> Ints:
-    """The cars to fill: the pro rata optimum, less the best one that it leaves short, repeated."""
+    """The cars to fill: the best of some greedy choices, each with an exact test of what fits."""
     lot = supply.lot
     order = lot.fillable()
+    best = _fill_in_order(site, supply, order)
+    if len(best) == len(order) or len(order) > _FEW_CARS:
+        return best
+    # Among few cars it is a knapsack, in which a small one that pays well can bar a large one.
+    leaders = order[np.argsort(-lot.value[order], kind="stable")]
+    leaders = leaders[~np.isin(leaders, best)][:_SECOND_CHANCES]
+    for leader in leaders.tolist():
+        rest = order[order != leader]
+        kept = np.isin(rest, best)
+        tried = _fill_in_order(site, supply, np.concatenate([[leader], rest[kept], rest[~kept]]))
+        if lot.value[tried].sum() > lot.value[best].sum() + 1e-9:
+            best = tried
+    return best
+
+
+def _fill_in_order(site: LiveSite, supply: Supply, order: Ints) -> Ints:
+    """Serve the cars pro rata, drop the first one that is left short, and repeat."""
+    lot = supply.lot
     while True:
         if site.over():
             raise OutOfTimeError
