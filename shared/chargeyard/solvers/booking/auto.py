@@ -19,10 +19,11 @@ def _solve(problem: Problem, run: Run) -> Draft:
     best = search(day, run.share(0.3) if small else run)
     method, why = "search", "it finds the most in the time, and proves a bound"
     if small and not (best.proven("unserved", "profit", "cost") or run.over()):
-        from chargeyard.solvers.booking.mip import branch
+        from chargeyard.solvers.booking.mip import MOST_ENTRIES, branch, count_entries
 
-        branch(best, run)
-        method, why = "mip", "the problem is small enough to try for a proof, from search's plan"
+        if count_entries(day.lot) <= MOST_ENTRIES:
+            branch(best, run)
+            method, why = "mip", "the problem is small enough to try to prove search's plan best"
     draft = draft_of(best, run.status())
     draft.method = method
     draft.notes.append(f"Chose {method}: {why}.")

@@ -37,7 +37,7 @@ def draft_of(best: Incumbent, status: PlanStatus) -> Draft:
         )
     if not day.timeline.exact:
         minutes = day.problem.horizon.step_minutes // day.timeline.per_step
-        draft.notes.append(f"Times fall between steps: starts were tried every {minutes} minutes.")
+        draft.notes.append(f"Times fall between steps: starts were tried every {minutes} min.")
     return draft
 
 

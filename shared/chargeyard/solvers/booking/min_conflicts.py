@@ -56,7 +56,7 @@ def _solve(problem: Problem, run: Run) -> Draft:
     best = Incumbent(day, settle(day, layout.picks))
     refuse_fewest(best, run)
     pay_least(best, run)
-    settled = best.proven("unserved") and not problem.tariff
+    settled = valid and best.proven("unserved") and not problem.tariff
     draft = draft_of(best, PlanStatus.FEASIBLE if settled else run.status())
     if not valid:
         draft.notes.append("Conflicts remained, so annealing looked for the fewest cars to refuse.")

@@ -20,18 +20,21 @@ from chargeyard.solvers.highs import Goal, Program, Term
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
 
-_MOST_ENTRIES = 1_500_000
+MOST_ENTRIES = 1_500_000
 
 
 def _objections(problem: Problem) -> Iterator[Fault]:
-    lot = build_day(problem).lot
+    if (entries := count_entries(build_day(problem).lot)) > MOST_ENTRIES:
+        size = f"make a program of up to {entries:,} entries, and 'mip' takes {MOST_ENTRIES:,}"
+        yield Fault("booking.reservations", f"{size}: use 'search'")
+
+
+def count_entries(lot: Lot) -> int:
+    """How many entries the program has at most."""
     shapes, moments = lot.shapes, lot.cars["moments_to"] - lot.cars["moments_from"]
     depth = max(len(_path(lot, circuit)) for circuit in lot.pools["circuit"])
     each = 1.0 + shapes["slots"] * depth + moments[shapes["car"]]
-    entries = each @ (shapes["last"] - shapes["first"] + 1) * len(lot.pools)
-    if entries > _MOST_ENTRIES:
-        size = f"make a program of {entries:,.0f} entries, and 'mip' takes {_MOST_ENTRIES:,}"
-        yield Fault("booking.reservations", f"{size}: use 'search'")
+    return int(each @ (shapes["last"] - shapes["first"] + 1)) * len(lot.pools)
 
 
 def _solve(problem: Problem, run: Run) -> Draft:

@@ -4,15 +4,15 @@ import math
 
 from chargeyard.solvers.arrays import Floats
 
-_MOMENTUM = 0.7
+_MOMENTUM, _PATIENCE = 0.7, 10
 _SHRINK, _SMALLEST = 0.6, 2e-3
 
 
 class Steps:
-    """The steps of one search. They shrink whenever the bound has stalled for `patience` steps."""
+    """The steps of one search. They shrink whenever the bound has stalled for a while."""
 
-    def __init__(self, patience: int = 10) -> None:
-        self._patience, self._stalled, self._size, self._least_gap = patience, 0, 0.5, math.inf
+    def __init__(self) -> None:
+        self._stalled, self._size, self._least_gap = 0, 0.5, math.inf
         self._direction: Floats | float = 0.0
 
     def towards(self, gap: float, slope: Floats) -> Floats | None:
@@ -22,7 +22,7 @@ class Steps:
         """
         self._stalled = 0 if gap < self._least_gap * (1 - 1e-4) else self._stalled + 1
         self._least_gap = min(gap, self._least_gap)
-        if self._stalled == self._patience:
+        if self._stalled == _PATIENCE:
             self._stalled, self._size = 0, self._size * _SHRINK
         self._direction = direction = slope + _MOMENTUM * self._direction
         length = float((direction * direction).sum())
