@@ -42,7 +42,7 @@ def solve(problem: Problem, run: Run) -> Draft:
         best.status = status
     if branches and not (best.proven or search.over()):
         best.report(run, "branching")
-        solve_program(best, search.share(0.95))
+        solve_program(best, search.share(0.85))
         if garage.all_or_nothing and garage.any_power and not best.proven:
             fill(best, best.served, search)
     draft = polished_draft(best, search)
