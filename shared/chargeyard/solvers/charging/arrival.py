@@ -18,10 +18,11 @@ from chargeyard.solvers.charging.yard import NO_CHARGER, Yard, build_yard
 from chargeyard.solvers.fleet.depot import build_depot
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
+from chargeyard.solvers.parking.earliest import earliest_load_kw
 
 Charges = Mapping[str, Sequence[Charge]]
 _ROUNDING_KWH = 1e-3
-_MOST_CELLS, _MOST_FLOW_CELLS = 1_000_000, 100_000
+_MOST_CELLS, _MOST_FLOW_CELLS = 1_000_000, 20_000
 
 
 def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
@@ -29,7 +30,7 @@ def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
 
     Stays, batteries, curves, chargers and limits hold, but any power is allowed. Where the site is
     so tight that the energy fits only by planning ahead, it is the earliest flow that fits; and
-    what is still left over, on a very large site, is billed at the mean price.
+    what is still left over, in a large fleet, is billed at the mean price.
     """
     if problem.tariff is None or problem.routing is not None:
         return None
@@ -37,11 +38,7 @@ def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
     grid, needs = _fleet(problem, plan, charges) if problem.fleet else _visits(problem, charges)
     yard = build_yard(problem, grid, needs)
     yard.chargers["min_kw"], yard.vehicles["worth"] = 0, 1
-    board = new_board(yard)
-    short_kwh, loss = march(yard, board)
-    load_kw = board.load[0]
-    if short_kwh + loss > _ROUNDING_KWH and needs.cells <= _MOST_FLOW_CELLS:
-        load_kw = _earliest_flow(yard, grid)
+    load_kw = _earliest_kw(yard, grid, needs, fleet=problem.fleet is not None)
     drawn_kwh = float(load_kw @ grid.hours)
     left_kwh = float(needs.vehicles["target_kwh"].sum()) - drawn_kwh
     mean_price = float(np.average(grid.price, weights=grid.hours))
@@ -50,8 +47,15 @@ def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
     return round(bill(grid, load_kw) + left_kwh * mean_price, 6)
 
 
-def _earliest_flow(yard: Yard, grid: Grid) -> Floats:
-    """The load by slot of the flow in which time is the price."""
+def _earliest_kw(yard: Yard, grid: Grid, needs: Needs, fleet: bool) -> Floats:
+    """The load by slot: that of a march if it delivers everything, and else of a flow."""
+    if not fleet and not len(yard.chargers):
+        return earliest_load_kw(grid, needs)
+    board = new_board(yard)
+    if sum(march(yard, board)) < _ROUNDING_KWH or (fleet and needs.cells > _MOST_FLOW_CELLS):
+        return np.asarray(board.load[0])
+    if not fleet:
+        return earliest_load_kw(*loosened(yard, grid))
     by_time = replace(grid, price=grid.edges[1:], base_kw=np.zeros(grid.slots), demand_price=0)
     flow = relaxed_charging(*loosened(yard, by_time))
     assert flow is not None

@@ -80,7 +80,8 @@ def _intervals(problem: Problem, grid: Grid, full: Bools) -> Iterator[_Interval]
 def _with_gains(
     yard: Yard, grid: Grid, needs: Needs, charging: Charging, intervals: list[_Interval], run: Run
 ) -> list[_Interval] | None:
-    if needs.uninterrupted or needs.all_or_nothing:
+    known = charging.loss_per_kwh is not None
+    if needs.uninterrupted or needs.all_or_nothing or (run.over() and not known):
         return None
     plugs = _plugs(yard, charging) if len(yard.chargers) or len(needs.curves) else None
 
@@ -88,7 +89,7 @@ def _with_gains(
         found = relaxed_charging(site, needs, run.over, plugs=plugs)
         return found.charging if found else None
 
-    base = charging if charging.loss_per_kwh is not None and plugs is None else solve(grid)
+    base = charging if known and plugs is None else solve(grid)
     if base is None or base.loss_per_kwh is None or base.cost_per_kwh is None:
         return None
     loss, cost = base.loss_per_kwh * grid.hours, base.cost_per_kwh * grid.hours
@@ -98,7 +99,7 @@ def _with_gains(
     for index, row in enumerate(rows[: _MOST_SOLVED * quick]):
         headroom_kw = grid.headroom_kw.copy()
         headroom_kw[row.circuit, row.slots] += 1
-        if more := solve(replace(grid, headroom_kw=headroom_kw)):
+        if not run.over() and (more := solve(replace(grid, headroom_kw=headroom_kw))):
             rows[index] = _gaining(row, base.loss - more.loss, base.cost - more.cost)
     return sorted(rows, key=_by_gain)
 

@@ -76,7 +76,7 @@ def book(yard: Yard, layout: Layout, stay: int, sign: float) -> float:
     row, money = yard.stays[stay], 0.0
     number = row["vehicle"]
     for slot in range(row["first_slot"], row["end_slot"]):
-        charger, kw = np.int64(layout.held[number, slot]), sign * layout.kw[number, slot]
+        charger, kw = layout.held[number, slot], sign * layout.kw[number, slot]
         if charger >= 0:
             layout.holder[charger, slot] = number + 1 if sign > 0 else 0
         if kw:

@@ -30,7 +30,7 @@ def loosened(yard: Yard, grid: Grid) -> tuple[Grid, Needs]:
         )
         useful_kw = np.minimum(chargers["max_kw"], vehicles["max_kw"].max(initial=0))
         own_kw = np.bincount(chargers["circuit"], useful_kw, len(grid.parent))
-        headroom_kw = np.repeat(own_kw[:, None], grid.slots, axis=1)
+        headroom_kw = np.outer(own_kw, np.ones(grid.slots))
         for number in range(len(grid.parent) - 1, -1, -1):
             headroom_kw[number] = np.minimum(headroom_kw[number], grid.headroom_kw[number])
             if number:

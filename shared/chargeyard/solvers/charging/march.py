@@ -28,6 +28,7 @@ from chargeyard.solvers.jit import lean_kernel
 _FLOORS, _TARGETS, _REST = range(3)
 # After so many vehicles have found no charger in a round, the less urgent ones do not look.
 _MOST_REFUSALS = 4
+_ENOUGH_CHOICES = 64  # of charger, on a site with very many
 # By how many hours floors go before targets, and those who hold a charger before those who wait.
 STYLES = ((1.0, 4.0), (1000.0, 1.0))
 
@@ -156,7 +157,10 @@ def _find_charger(yard: Yard, board: Board, number: int, slot: int, turn: int) -
     vehicle, state = yard.vehicles[number], board.state[number]
     pin = vehicle["charger"]
     best, best_key = NO_CHARGER, (0.0, 0.0, 0.0)
-    for charger in range(max(pin, 0), pin + 1 if pin >= 0 else len(yard.chargers)):
+    count, choices = len(yard.chargers), 0
+    first = pin if pin >= 0 else number * 7919 % count * (count > _ENOUGH_CHOICES)
+    for index in range(first, first + (1 if pin >= 0 else count)):
+        charger = index - count * (index >= count)
         holder, spare = board.holder[charger], 2 * AT_EASE
         if holder >= 0:
             other = board.state[holder]
@@ -175,8 +179,10 @@ def _find_charger(yard: Yard, board: Board, number: int, slot: int, turn: int) -
         key = (kw, spare, -yard.chargers[charger]["max_kw"])
         if key > best_key:
             best, best_key = charger, key
-            if holder < 0 and kw == state["best_kw"] == yard.chargers[charger]["max_kw"]:
-                break
+        choices += 1
+        ideal = holder < 0 and kw == state["best_kw"] == yard.chargers[charger]["max_kw"]
+        if ideal or choices == _ENOUGH_CHOICES:
+            break
     return best
 
 

@@ -85,7 +85,7 @@ def _claim_chargers(yard: Yard, layout: Layout, stay: Row, near: int) -> int:
 def _best_block(yard: Yard, layout: Layout, stay: Row, drawn: float, aim: float, near: int) -> None:
     """Of some starts in the window of `near`, take the one that gives most, then costs least."""
     kw, held = layout.kw[stay["vehicle"]], layout.held[stay["vehicle"]]
-    charger, trial, first, end = np.int64(held[near]), layout.scratch[0], near, near
+    charger, trial, first, end = held[near], layout.scratch[0], near, near
     if len(yard.chargers) and charger < 0:
         return
     while first > stay["first_slot"] and held[first - 1] == charger:
@@ -121,7 +121,7 @@ def _cheapest_slots(
     vehicle, kw, held = yard.vehicles[number], layout.kw[number], layout.held[number]
     cap_kw, rank = layout.scratch[0], layout.scratch[1]
     for slot in range(stay["first_slot"], stay["end_slot"]):
-        circuit, low, high = plug(yard.chargers, vehicle, np.int64(held[slot]))
+        circuit, low, high = plug(yard.chargers, vehicle, held[slot])
         cap_kw[slot] = min(high, room_kw(yard, layout.load, circuit, slot))
         solar_kw = layout.surplus_kw[slot] - layout.load[0, slot]
         if solar_only and solar_kw > max(low, TINY):
@@ -142,7 +142,7 @@ def _cheapest_slots(
         reached = drawn
         for slot in range(stay["first_slot"], stay["end_slot"]):
             if kw[slot]:
-                low = plug(yard.chargers, vehicle, np.int64(held[slot]))[1]
+                low = plug(yard.chargers, vehicle, held[slot])[1]
                 kw[slot] = fitting_kw(yard, stay, slot, reached, aim, low, kw[slot])
                 reached += kw[slot] * (yard.edges[slot + 1] - yard.edges[slot])
         if reached > aim - TINY:
@@ -163,7 +163,7 @@ def _fill(yard: Yard, layout: Layout, stay: Row, count: int, kwh: float, most_kw
     # Take the excess off the dearest slots, none of which may fall below its minimum.
     for index in range(used - 1, -1, -1):
         slot = layout.order[index]
-        low = plug(yard.chargers, vehicle, np.int64(held[slot]))[1]
+        low = plug(yard.chargers, vehicle, held[slot])[1]
         hours = yard.edges[slot + 1] - yard.edges[slot]
         cut_kw = max(0.0, min(kw[slot] - low, (total - kwh) / hours))
         if cut_kw > TINY / 2:

@@ -48,7 +48,7 @@ def reshuffle(yard: Yard, layout: Layout, moves: int, heat: float, run: Run) -> 
         penalty,
         np.zeros((_MOST_VEHICLES, 3), dtype=np.int64),
         np.zeros((_MOST_VEHICLES, slots)),
-        np.zeros((_MOST_VEHICLES, slots), dtype=np.int32),
+        np.zeros((_MOST_VEHICLES, slots), dtype=np.int64),
         per_floor_kwh,
         per_loss,
         float(np.ptp(prices)) + 1e-6,

@@ -72,7 +72,9 @@ class SiteRows:
         share = (self._held, 1.0) if held else (self.kw, 1 / np.maximum(self._high, TINY))
         shared = present & ((self.away != ABSENT) | contended)
         program.add(rows_at(program, shared, (self.away, 1), upper=1)[self.vehicle], *share)
-        program.add(rows_at(program, crowded, upper=counts[:, None] * 1.0)[self._kind], *share)
+        program.add(
+            rows_at(program, crowded, upper=counts[:, None].astype(float))[self._kind], *share
+        )
         rows_at(program, switched, (self.kw, 1), (self._on, -self._high), upper=0)
         rows_at(program, switched, (self.kw, 1), (self._on, -self._low), lower=0)
         if held:

@@ -21,6 +21,8 @@ _SMALL_CELLS, _LINEAR_CELLS = 400, 15_000
 # Rounds without a gain before the exact model is tried, and before the search has converged.
 _FIRST_PATIENCE, _PATIENCE = 1, 12
 _EXACT_SECONDS = 5.0
+# No flow is faster, and laying one out cannot be interrupted.
+_FLOW_SECONDS_PER_CELL = 5e-7
 
 
 def is_discrete(problem: Problem, grid: Grid, needs: Needs) -> bool:
@@ -44,7 +46,9 @@ def schedule(problem: Problem, grid: Grid, needs: Needs, run: Run) -> Charging |
     """
     yard, discrete = build_yard(problem, grid, needs), is_discrete(problem, grid, needs)
     flow_run = run.share(0.4 if discrete else 0.85)
-    guide = relaxed_charging(*loosened(within_reach(yard), grid), flow_run.over, anytime=True)
+    guide = None
+    if flow_run.remaining() > needs.cells * _FLOW_SECONDS_PER_CELL and not run.over():
+        guide = relaxed_charging(*loosened(within_reach(yard), grid), flow_run.over, anytime=True)
     if guide is not None and not guide.feasible:
         return None
     if guide is not None and not discrete:

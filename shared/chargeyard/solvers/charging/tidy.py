@@ -54,6 +54,8 @@ def tidy(
     problem: Problem, grid: Grid, needs: Needs, charging: Charging, run: Run | None = None
 ) -> Charging:
     """The same energy in every stay at no higher cost, as far as tidied when `run` is over."""
+    if run is not None and run.over():
+        return charging
     load_kw = charging.kw.sum(axis=0)
     yard = capped(build_yard(problem, grid, needs), grid, peak_cap_kw(grid, load_kw))
     # Surplus solar has one price only while the load stays within it.
@@ -105,7 +107,7 @@ def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
             for other in range(turn, turn + count * (kw[slot] == 0 < kw[slot - 1])):
                 if tries < min(until, _PARTNERS) and sheet.kw[other % count, slot] > 0:
                     tries += 1
-                    partner = np.int64(sheet.stay_at[other % count, slot])
+                    partner = sheet.stay_at[other % count, slot]
                     row = yard.stays[partner]
                     span = max(first, row["first_slot"]), min(end, row["end_slot"])
                     for shape in range(2):
@@ -127,7 +129,7 @@ def _try_move(
         change -= _roughness(yard, sheet, stay)
         number = stay["vehicle"]
         for slot in range(span[0], span[1]):
-            kw, charger = sheet.kw[number, slot], np.int64(sheet.held[number, slot])
+            kw, charger = sheet.kw[number, slot], sheet.held[number, slot]
             circuit, _, high = plug(yard.chargers, yard.vehicles[number], charger)
             sheet.old_kw[side, slot] = kw
             if charger < 0 < len(yard.chargers):
@@ -167,7 +169,7 @@ def _pour(yard: Yard, sheet: _Sheet, number: int, span: tuple[int, int], shape: 
     for step in range(span[1] - span[0]):
         slot = span[1] - 1 - step if shape == _LATE else span[0] + step
         hours = yard.edges[slot + 1] - yard.edges[slot]
-        least = plug(yard.chargers, yard.vehicles[number], np.int64(sheet.held[number, slot]))[1]
+        least = plug(yard.chargers, yard.vehicles[number], sheet.held[number, slot])[1]
         within = yard.edges[span[1]] - yard.edges[slot] if shape == _EVEN else hours
         more = min(high_kw[slot] - low_kw[slot], kwh / within)
         if TINY < kwh - more * hours < least * hours:
@@ -186,7 +188,7 @@ def _roughness(yard: Yard, sheet: _Sheet, stay: Row) -> float:
     starts, changes, last, before = 0, 0, 0, 0.0
     for slot in range(stay["first_slot"], stay["end_slot"]):
         if kw[slot]:
-            _, low, high = plug(yard.chargers, vehicle, np.int64(sheet.held[stay["vehicle"], slot]))
+            _, low, high = plug(yard.chargers, vehicle, sheet.held[stay["vehicle"], slot])
             if kw[slot] < low - 10 * TINY:
                 return np.inf
             if yard.uninterrupted and starts:
@@ -208,13 +210,13 @@ def _commit(yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, in
         for slot in range(span[0], span[1]):
             for side in range(1 + (other != one)):
                 number = yard.stays[other if side else one]["vehicle"]
-                charger = np.int64(sheet.held[number, slot])
+                charger = sheet.held[number, slot]
                 circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
                 rise = sheet.kw[number, slot] - sheet.old_kw[side, slot]
                 add_load(yard.parent, sheet.load, circuit, slot, sign * rise)
             for side in range(1 + (other != one)):
                 number = yard.stays[other if side else one]["vehicle"]
-                charger = np.int64(sheet.held[number, slot])
+                charger = sheet.held[number, slot]
                 circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
                 while circuit >= 0:
                     fits &= sheet.load[circuit, slot] <= yard.headroom_kw[circuit, slot] + 10 * TINY

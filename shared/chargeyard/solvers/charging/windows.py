@@ -24,7 +24,7 @@ _GENTLE_ROUNDS = 2
 def stay_at(yard: Yard) -> Table:
     """By vehicle and slot, the number of its stay, or -1 while it is away."""
     stay, slot = ranges(yard.stays["first_slot"], yard.stays["end_slot"])
-    found = np.full((len(yard.vehicles), len(yard.edges) - 1), -1, dtype=np.int32)
+    found = np.full((len(yard.vehicles), len(yard.edges) - 1), -1, dtype=np.int64)
     found[yard.stays["vehicle"][stay], slot] = stay
     return found
 
@@ -35,7 +35,7 @@ def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None)
     With `forward`, the windows also grow into the time in which their chargers stand idle. That
     share of each gap, which may differ by charger, goes to the vehicle before it.
     """
-    held = np.full(charging.kw.shape, NO_CHARGER, dtype=np.int32)
+    held = np.full(charging.kw.shape, NO_CHARGER, dtype=np.int64)
     vehicle, slot = np.nonzero(charging.kw)
     if charging.charger is None or not len(slot):
         return held

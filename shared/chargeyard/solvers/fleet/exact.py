@@ -16,13 +16,15 @@ from chargeyard.solvers.fleet.depot import Depot
 from chargeyard.solvers.fleet.outcome import figures_of
 from chargeyard.solvers.fleet.program import FleetProgram
 from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.highs import Options
 from chargeyard.solvers.run import Run
 
 # Beyond this, HiGHS would not even load and presolve the program in a usual time limit.
-MOST_VARIABLES = 400_000
+_MOST_VARIABLES = 400_000
 _GOALS = ("unserved", "missing_kwh", "electric_km", "cost")
 # The share of the remaining time that a goal may take.
 _SHARES = {"unserved": 0.5, "missing_kwh": 0.5, "electric_km": 0.8}
+_INTERIOR_POINT_VARIABLES = 5_000
 _ROUNDING = 2e-6
 _SEARCH_SHARE = 0.8  # where the bounds need a program of their own
 
@@ -41,11 +43,11 @@ def too_large(depot: Depot) -> Iterator[Fault]:
     advice = "is too large for the method 'mip': use 'auto'"
     yard = build_yard(depot.problem, depot.grid, needs_of(depot, depot.nobody()))
     kinds = max(1, len(np.unique(kinds_of(yard))))
-    per_slot = len(depot.electric) * (2 + kinds) + len(yard.curves) + len(yard.parent)
+    per_slot = len(depot.electric) * (3 + kinds) + len(yard.curves) + len(yard.parent)
     count = len(depot.fleet.vehicles) * len(depot.fleet.trips) + per_slot * depot.grid.slots
-    if count > MOST_VARIABLES:
+    if count > _MOST_VARIABLES:
         yield Fault(
-            "fleet", f"needs some {count:,} variables, and above {MOST_VARIABLES:,} {advice}"
+            "fleet", f"needs some {count:,} variables, and above {_MOST_VARIABLES:,} {advice}"
         )
     elif not depot.grid.exact:
         yield Fault("horizon", f"has so many times of trips, prices and limits that it {advice}")
@@ -64,8 +66,10 @@ def solve_exactly(depot: Depot, assignment: Ints, charging: Charging, run: Run) 
     best = _optimise(
         depot, model, assignment, charging, kept, run.share(1 if model.exact else _SEARCH_SHARE)
     )
-    if model.exact or run.over():
-        return best if model.exact else best._replace(bounds={})
+    if model.exact:
+        return best
+    if run.over():
+        return best._replace(bounds={})
     run.report("proving bounds")
     return best._replace(bounds=_relaxed_bounds(depot, best, run))
 
@@ -105,9 +109,12 @@ def _optimise(
         run.report(f"solving for {name}", *so_far)
         reached = figures[name]
         if abs(reached - bounds.get(name, np.inf)) > 1e-9:
+            if run.over():
+                proven = False
+                break
             turn = run.share(_SHARES.get(name, 0.8 if name == "cost" and kept is not None else 1))
             start = model.start(assignment, charging)
-            solution = model.program.solve(turn, goal, start=start, options=STRICT)
+            solution = model.program.solve(turn, goal, start=start, options=_options(model))
             proven &= solution.proven
             _tighten(bounds, name, solution.bounds[0])
             if solution.values is not None:
@@ -126,11 +133,21 @@ def _relaxed_bounds(depot: Depot, best: Exact, run: Run) -> dict[str, float]:
     start = model.start(best.assignment, best.charging)
     for name, value in _figures(depot, best.assignment, best.charging).items():
         goal = model.goals[name]
-        if abs(value - bounds.get(name, np.inf)) > 1e-9:
+        if abs(value - bounds.get(name, np.inf)) > 1e-9 and not run.over():
             turn = run.share(_SHARES.get(name, 1))
-            _tighten(bounds, name, model.program.solve(turn, goal, start=start).bounds[0])
+            _tighten(
+                bounds,
+                name,
+                model.program.solve(turn, goal, start=start, options=_options(model)).bounds[0],
+            )
         model.program.hold(goal, value + goal.sign * _ROUNDING)
     return {name: bounds[name] for name in _GOALS if name in bounds}
+
+
+def _options(model: FleetProgram) -> Options:
+    """The first relaxation of a large program is several times faster by interior point."""
+    large = model.program.variable_count > _INTERIOR_POINT_VARIABLES
+    return {**STRICT, "mip_lp_solver": "ipm"} if large else STRICT
 
 
 def _tighten(bounds: dict[str, float], name: str, bound: float | None) -> None:

@@ -1,15 +1,16 @@
 """The exact method: one mixed-integer program, solved by HiGHS for each goal in turn.
 
-It starts from charging on arrival, honours every field, and reports each goal's bound when time
-runs out. Run to the end, it is optimal; with discrete charging, among plans that switch only at the
-edges of slots. After Sassi and Oulamara, "Electric Vehicle Scheduling and Optimal Charging Problem:
-Complexity, Exact and Heuristic Approaches", sections 4 and 5.1.
+It starts from the better of `immediate` and `global`, honours every field, and reports each goal's
+bound when time runs out. Run to the end, it is optimal; with discrete charging, among plans that
+switch only at the edges of slots. After Sassi and Oulamara, "Electric Vehicle Scheduling and
+Optimal Charging Problem: Complexity, Exact and Heuristic Approaches", sections 4 and 5.1.
 """
 
 from dataclasses import replace
 
 from chargeyard.model import PlanStatus, Problem
 from chargeyard.model.goals import better, goals, same
+from chargeyard.solvers import registry
 from chargeyard.solvers.arrays import Ints
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.schedule import better_of, is_discrete, schedule
@@ -36,11 +37,10 @@ _ON_SLOTS = (
 def _solve(problem: Problem, run: Run) -> Draft:
     depot = build_depot(problem)
     run = leaving_time_to_finish(depot, run)
-    run.report("charging on arrival")
-    first = on_arrival(depot, run)
+    first = _quick_plan(depot, run)
     start = _start(depot, depot.assignment_by_id(first.assignments), run.share(_START_SHARE))
     draft = _draft(depot, solve_exactly(depot, *start, run.share(_SEARCH_SHARE)), run)
-    # Charging on arrival can end a charge within a slot, which the program cannot.
+    # The quick plan may end a charge within a slot, which the program cannot.
     early, exact = finish(problem, first).summary, finish(problem, draft).summary
     if not better(problem, early, exact):
         return draft
@@ -50,6 +50,16 @@ def _solve(problem: Problem, run: Run) -> Draft:
         if not same(getattr(early, name), getattr(exact, name)):
             break
     return replace(first, status=draft.status)
+
+
+def _quick_plan(depot: Depot, run: Run) -> Draft:
+    run.report("charging on arrival")
+    problem, first = depot.problem, on_arrival(depot, run)
+    if registry.objections(problem, "global") or run.over():
+        return first
+    second = registry.load("fleet", "global").solve(problem, run.share(2 * _START_SHARE))
+    summaries = (finish(problem, draft).summary for draft in (second, first))
+    return replace(second, bounds={}, notes=[]) if better(problem, *summaries) else first
 
 
 def _start(depot: Depot, assignment: Ints, run: Run) -> tuple[Ints, Charging]:

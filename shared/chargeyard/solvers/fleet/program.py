@@ -94,13 +94,15 @@ class FleetProgram:
         spans = trips["leave_slot"], trips["back_slot"]
         return present, self._under_way(self._drives, *spans, np.ones(present.shape))
 
-    def _under_way(self, takes: Ints, first: Ints, end: Ints, most: Floats) -> Ints:
-        """By crew and moment, how many of its trips run from `first` to just before `end`."""
+    def _under_way(
+        self, takes: Ints, first: Ints, end: Ints, most: Floats, each: Floats | float = 1.0
+    ) -> Ints:
+        """By crew and moment, the sum of `each` over its trips from `first` to before `end`."""
         count = self.program.variables(most.shape, upper=most)
         rows = self.program.constrain((count, -1), (earlier(count), 1), lower=0, upper=0)
         rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=ABSENT)
-        self.program.add(rows[:, first], takes, 1)
-        self.program.add(rows[:, end], takes, -1)
+        self.program.add(rows[:, first], takes, each)
+        self.program.add(rows[:, end], takes, -each)
         return count
 
     def _add_batteries(self, curved: Ints) -> Goal:
@@ -119,6 +121,10 @@ class FleetProgram:
         departures[:, leave] = True
         enough = rows_at(program, departures, (level, 1), lower=bottom[:, None])
         program.add(enough[:, leave], self._drives, bottom[:, None] - self._leaving_kwh)
+        # True anyway of whole trips, but it keeps the relaxation from refilling during a part trip.
+        back, most = depot.tables.trips["back_slot"], np.tile(top[:, None], grid.slots)
+        spent = self._under_way(self._drives, leave, back, most, self._kwh)
+        program.constrain((level[:, 1:], 1), (spent, 1), upper=most)
         self._bar_charging_above(level[:, 1:], high, top)
         for number in curved.tolist():
             add_curve(self._site, number, level[number], top[number])
