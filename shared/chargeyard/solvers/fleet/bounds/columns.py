@@ -25,6 +25,7 @@ _FEWEST_LEVELS, _MOST_LEVELS = 150, 1_000
 _MOST_TRIPS = 4_000
 # The program's prices swing widely, so days are sought this far towards the best prices so far.
 _SMOOTHING = 0.65
+_HOPELESS = 4
 # The last digits take most rounds, and those of a cost prove little.
 _CLOSE_ENOUGH, _CLOSE_ENOUGH_IN_COST = 1e-4, 3e-3
 
@@ -41,11 +42,17 @@ class _Prices(NamedTuple):
 
 
 def column_bound(
-    outline: Outline, caps: Sequence[float], assignment: Ints, kw: Floats, run: Run
+    outline: Outline,
+    caps: Sequence[float],
+    assignment: Ints,
+    kw: Floats,
+    run: Run,
+    known: float = -math.inf,
 ) -> Bound | None:
     """The least value of the goal that follows those held to `caps`; None if out of reach.
 
-    `assignment` and `kw` are a plan that meets the caps.
+    `assignment` and `kw` are a plan that meets the caps. The search is given up if, a third of the
+    way through the run, it is still far from a bound that is already `known`.
     """
     trips = outline.depot.tables.trips
     edges = np.unique(np.concatenate([outline.grid.edges, trips["start"], trips["end"]]))
@@ -57,6 +64,7 @@ def column_bound(
     generation.begin_with(assignment, kw)
     best, centre = -math.inf, None
     close = _CLOSE_ENOUGH_IN_COST if len(caps) == COST else _CLOSE_ENOUGH
+    trial = run.share(1 / 3)
     while solved := generation.master.solve(run):
         mixed, duals = solved
         latest = generation.prices(mixed, duals)
@@ -65,7 +73,8 @@ def column_bound(
             best, centre = bound, prices
         elif not generation.added:
             break
-        if mixed - best <= close * abs(mixed) + 1e-7:
+        hopeless = trial.over() and mixed - best > _HOPELESS * (mixed - known)
+        if hopeless or mixed - best <= close * abs(mixed) + 1e-7:
             break
     return None if centre is None else Bound(best, centre.per_kwh)
 

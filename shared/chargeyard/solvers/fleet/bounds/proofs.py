@@ -83,10 +83,17 @@ class Proofs:
         if self._within_reach and not run.over():
             self._keep(caps, fluid_bound(self._outline, caps, run))
 
+    def complete(self, figures: Sequence[float], run: Run) -> None:
+        """Try the quick bound on each goal that is still open and has none."""
+        for goal in range(COST + 1):
+            if self.gap(figures, goal) and not self._holding(figures, goal):
+                self.try_fluid(figures[:goal], run)
+
     def try_columns(self, caps: Sequence[float], assignment: Ints, kw: Floats, run: Run) -> None:
         """Prove what column generation can, from a plan that meets `caps`."""
         if self._within_reach and not run.over():
-            self._keep(caps, column_bound(self._outline, caps, assignment, kw, run))
+            known = self.least(caps, len(caps))
+            self._keep(caps, column_bound(self._outline, caps, assignment, kw, run, known))
 
     @cached_property
     def _outline(self) -> Outline:

@@ -22,8 +22,8 @@ from chargeyard.solvers.grid import Grid
 
 _PEAK = -1
 _PRICE_LEVELS = 12
-_CUTS_PER_GROUP = {SHORT_KWH: 12, MISSING_KWH: 12, COST: 3}
-_MOST_CUTS = 160
+_CUTS_PER_GROUP = {SHORT_KWH: 48, MISSING_KWH: 48, COST: 3}
+_MOST_CUTS = 400
 _MOST_TABLE_CELLS = 20_000_000
 
 GROUP = np.dtype([("end", np.int64), ("figure", np.int64), ("weight", np.float64)])

@@ -10,7 +10,7 @@ from chargeyard.solvers.charging.board import new_board
 from chargeyard.solvers.charging.flow import Relaxed, bill, relaxed_charging
 from chargeyard.solvers.charging.loosened import loosened
 from chargeyard.solvers.charging.march import march
-from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.yard import Yard, build_yard
 from chargeyard.solvers.features import Feature, features
 from chargeyard.solvers.fleet.chains.cuts import CutPool
@@ -19,10 +19,9 @@ from chargeyard.solvers.fleet.depot import UNSERVED, Depot
 from chargeyard.solvers.fleet.figures import COST
 from chargeyard.solvers.fleet.outcome import figures_of
 from chargeyard.solvers.fleet.stays import needs_of
-from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 
-_TINY_KWH = 1e-6
+_TINY_KWH = 1e-7
 _DISCRETE = Feature.CHARGERS | Feature.MIN_POWER | Feature.CHARGE_CURVE | Feature.UNINTERRUPTED
 
 
@@ -49,39 +48,36 @@ class Judge:
 
     def __init__(self, depot: Depot, pools: Pools, earlier: Ints) -> None:
         self._depot, self._pools, self._earlier = depot, pools, earlier
-        self.cuts = CutPool(*self._loosened(depot.nobody()))
+        self.cuts = CutPool(*loosened(self._yard(depot.nobody()), depot.grid))
         self.discrete = bool(features(depot.problem) & _DISCRETE)
-        self.misled = False  # whether the cuts have passed what the march could not charge
+        self.misled = False  # whether the flow has passed what the march could not charge
         self.with_prices = False
 
-    def charge(self, assignment: Ints, run: Run, mend: bool = False) -> Candidate | None:
-        """The assignment as a candidate. None if the run ended, or the flow cannot charge it.
+    def charge(self, assignment: Ints, run: Run, most_loss: float = np.inf) -> Candidate | None:
+        """The assignment as a candidate; None if the run ends first.
 
-        It loses trips until the march can charge it and, with `mend`, until the flow can.
+        Vehicles give up trips until all the rest can be charged and, as far as pools can take those
+        trips, until no more than `most_loss` is missing. If none does, the array is the same one.
         """
-        while flow := self._flow(assignment, run):
-            if not flow.feasible:
-                if not mend:
-                    return None
-                assignment = self._without_some(assignment, flow.short_kwh, must=True)
-            elif not self.discrete:
+        while flow := self._flow(yard := self._yard(assignment), run):
+            lack_kwh = yard.vehicles["target_kwh"] - flow.charging.kw @ self._depot.grid.hours
+            lighter = self._mended(
+                assignment, flow.short_kwh * (not flow.feasible), lack_kwh, most_loss
+            )
+            if lighter is assignment and not self.discrete:
                 return self._candidate(assignment, flow.charging, flow)
-            elif marched := self._marched(assignment, flow.charging.loss, run):
-                if marched[0] is assignment:
-                    return self._candidate(*marched, flow)
-                self.misled = True
-                flow = self._flow(marched[0], run)
-                return self._candidate(*marched, flow) if flow else None
+            if lighter is assignment:
+                lighter, charging = self._marched(assignment, flow.charging.loss, run)
+                if lighter is assignment and charging:
+                    return self._candidate(assignment, charging, flow)
+            assignment = lighter
         return None
 
     def _yard(self, assignment: Ints) -> Yard:
         return build_yard(self._depot.problem, self._depot.grid, needs_of(self._depot, assignment))
 
-    def _loosened(self, assignment: Ints) -> tuple[Grid, Needs]:
-        return loosened(self._yard(assignment), self._depot.grid)
-
-    def _flow(self, assignment: Ints, run: Run) -> Relaxed | None:
-        if flow := relaxed_charging(*self._loosened(assignment), run.over, self.with_prices):
+    def _flow(self, yard: Yard, run: Run) -> Relaxed | None:
+        if flow := relaxed_charging(*loosened(yard, self._depot.grid), run.over, self.with_prices):
             self.cuts.learn(flow)
             if flow.feasible and self.with_prices:
                 self.cuts.learn_prices(flow)
@@ -89,38 +85,44 @@ class Judge:
 
     def _marched(
         self, assignment: Ints, least_loss: float, run: Run
-    ) -> tuple[Ints, Charging] | None:
-        depot = self._depot
+    ) -> tuple[Ints, Charging | None]:
+        """Mend the assignment until the march can charge it."""
         while not run.over():
             yard = self._yard(assignment)
             short, loss = march(yard, board := new_board(yard))
-            self.misled |= not same(loss, least_loss)
-            if short:
-                assignment = self._without_some(assignment, board.state["short_kwh"], must=True)
-                continue
-            if loss > least_loss + _TINY_KWH:
-                lighter = self._without_some(assignment, board.state["lack_kwh"], must=False)
-                if (lighter != assignment).any():
-                    assignment = lighter
-                    continue
-            charger = board.charger if len(yard.chargers) else None
-            return assignment, Charging(board.kw, loss, bill(depot.grid, board.kw.sum(0)), charger)
-        return None
+            self.misled |= short > 0 or not same(loss, least_loss)
+            state = board.state
+            lighter = self._mended(assignment, state["short_kwh"], state["lack_kwh"], least_loss)
+            if lighter is assignment:
+                cost, charger = bill(self._depot.grid, board.load[0]), board.charger
+                return assignment, Charging(
+                    board.kw, loss, cost, charger if len(yard.chargers) else None
+                )
+            assignment = lighter
+        return assignment, None
 
-    def _without_some(self, assignment: Ints, lack_kwh: Floats, must: bool) -> Ints:
-        """Give a trip of each vehicle that lacks most to a pool or, if it `must` go, to nobody."""
-        depot, pools, assignment = self._depot, self._pools, assignment.copy()
-        lacking = np.flatnonzero(lack_kwh > _TINY_KWH / 10)
-        lacking = lacking[np.argsort(-lack_kwh[lacking])][: max(1, len(lacking) // 2)]
-        spare = pools.spare(assignment)
-        for vehicle in depot.electric[lacking]:
+    def _mended(
+        self, assignment: Ints, short_kwh: Floats, lack_kwh: Floats, most_loss: float
+    ) -> Ints:
+        """One step of mending: a trip less for the half of the failing vehicles that lack most."""
+        depot, must = self._depot, bool(short_kwh.any())
+        loss = float(lack_kwh.clip(0) @ depot.tables.vehicles["efficiency"][depot.electric])
+        if not must and (loss < most_loss or same(loss, most_loss)):
+            return assignment
+        lack_kwh = short_kwh if must else lack_kwh
+        failing = np.argsort(-lack_kwh)[: max(1, (lack_kwh > _TINY_KWH).sum() // 2)]
+        lighter, spare = assignment.copy(), self._pools.spare(assignment)
+        for vehicle in depot.electric[failing]:
             mine = np.flatnonzero(assignment == vehicle)
-            mine = mine[np.argsort(depot.tables.trips["km"][mine])].tolist()
-            taken = ((trip, pools.take(depot, spare, trip)) for trip in mine)
-            trip, pool = next((pair for pair in taken if pair[1] != UNSERVED), (None, UNSERVED))
-            if trip is not None or (must and mine):
-                assignment[mine[-1] if trip is None else trip] = pool
-        return assignment
+            mine = mine[np.argsort(depot.tables.trips["km"][mine])]
+            for trip in mine.tolist():
+                if (pool := self._pools.take(depot, spare, trip)) != UNSERVED:
+                    lighter[trip] = pool
+                    break
+            else:
+                if must:
+                    lighter[mine[-1:]] = UNSERVED
+        return assignment if (lighter == assignment).all() else lighter
 
     def _candidate(self, assignment: Ints, charging: Charging, flow: Relaxed) -> Candidate:
         changes = ((self._earlier != UNSERVED) & (self._earlier != assignment)).sum()

@@ -1,6 +1,5 @@
 """How `chains` spends its time: a start, each goal in turn, and the final charging."""
 
-import math
 from dataclasses import replace
 
 from chargeyard.model import Objective, PlanStatus, Problem
@@ -32,6 +31,7 @@ _COST_PATIENCE, _BRIEF_SECONDS = 2, 2.0
 _NARROW_GAP, _FAIR_GAP = 1e-3, 0.05
 # With no more pairs of trip and vehicle, and no more slots, the exact model may finish.
 _SMALL_PAIRS, _SMALL_SLOTS, _EXACT_SECONDS = 80, 120, 5.0
+_LAST_PROOFS_SECONDS = 0.1
 _MOST_POOL_CELLS = 100_000_000
 
 
@@ -47,7 +47,7 @@ def plan_chains(problem: Problem, run: Run) -> Draft:
     start = None
     if len(pools.leaders) * pools.moments <= _MOST_POOL_CELLS:
         assignment = pools.pooled(still_possible(depot, drivers or first.assignments))
-        start = judge.charge(assignment, run.share(0.8), mend=True)
+        start = judge.charge(assignment, run.share(0.8))
     if start is None:
         first.status = PlanStatus.CANCELLED if run.cancelled() else PlanStatus.TIME_LIMIT
         first.notes.append("There was no time to improve on charging on arrival.")
@@ -103,8 +103,7 @@ class _Planner:
         found = schedule(problem, grid, needs_of(depot, assignment), run.share(share))
         charging = better_of(found or best.charging, best.charging)
         figures = figures_of(depot, assignment, charging)
-        if problem.tariff is not None and proofs.least(figures, COST) == -math.inf:
-            proofs.try_fluid(figures[:COST], run.share(0.3))
+        proofs.complete(figures, run.share(0.3).for_at_least(_LAST_PROOFS_SECONDS))
         if self._small and any(proofs.gap(figures, goal) for goal in range(COST + 1)):
             exact = solve_exactly(depot, assignment, charging, run.share(0.9, _EXACT_SECONDS))
             assignment, charging = exact.assignment, exact.charging

@@ -115,12 +115,14 @@ class Search:
             self._consider(aim.best.copy())
 
     def _consider(self, assignment: Ints) -> None:
-        found = self.judge.charge(assignment, self._run)
+        found = self.judge.charge(assignment, self._run, self.best.figures[MISSING_KWH])
         if found and found.beats(self.best):
             self.best = found
             if self.judge.with_prices:
                 self.judge.cuts.aim_at_peak(found.flow)
-        self._trusted = self.best is found or self.judge.with_prices or self.judge.misled
+        self._trusted = (
+            self.best.assignment is assignment or self.judge.with_prices or self.judge.misled
+        )
 
     def _state(self, assignment: Ints) -> State:
         rows = self.judge.cuts.row_of_vehicle
