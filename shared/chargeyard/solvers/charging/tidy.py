@@ -33,8 +33,9 @@ from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.jit import lean_kernel
 from chargeyard.solvers.run import Run
 
-_SWEEPS, _PARTNERS, _STAYS_BETWEEN_POLLS = 4, 16, 100
-_EARLY, _LATE, _EVEN = range(3)
+_SWEEPS, _STAYS_BETWEEN_POLLS = 4, 100
+_STOPS, _PARTNERS = 4, 4  # tried for each stay, and for each of those stops
+_EARLY, _LATE, _EVEN, _SHAPES = range(4)
 # Roughness counts the last slot with power, each change of power as less, and a start as more.
 _PER_START, _PER_CHANGE = 1e6, 0.01
 _ALONE = -1
@@ -83,38 +84,43 @@ def tidy(
 @lean_kernel
 def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
     """Try both moves on each stay. Returns how many were kept."""
-    changes, count = 0, len(yard.vehicles)
+    changes = 0
     for index in stays:
         stay = yard.stays[index]
         kw, first, end = sheet.kw[stay["vehicle"]], stay["first_slot"], stay["end_slot"]
-        start = first
-        for slot in range(first, end):  # Each run of slots at one price, once it is complete.
-            if slot + 1 < end and sheet.band[slot + 1] == sheet.band[slot]:
+        start, used, last = first, False, first
+        for slot in range(first, end):  # Repack each run of slots at one price, at its end.
+            used, band = used or kw[slot] > 0, sheet.band[slot]
+            if slot + 1 < end and sheet.band[slot + 1] == band:
                 continue
-            used = False
-            for inside in range(start, slot + 1):
-                used |= kw[inside] > 0
-            for shape in range(3 * (used and sheet.band[slot] != _ALONE)):
+            for shape in range(_SHAPES if used and band != _ALONE else 0):
                 span = (first, end) if shape == _EARLY else (start, slot + 1)
-                changes += _try_move(yard, sheet, index, index, span, sheet.band[slot], shape)
-            start = slot + 1
-        # Partners are those that charge where this stay stops before it is done.
-        tries, last = 0, end - 1
-        while last > first and kw[last] == 0:
-            last -= 1
-        for slot in range(first + 1, last):
-            turn, until = (index + sweep * 7919) % count, tries + _PARTNERS // 4
-            for other in range(turn, turn + count * (kw[slot] == 0 < kw[slot - 1])):
-                if tries < min(until, _PARTNERS) and sheet.kw[other % count, slot] > 0:
-                    tries += 1
-                    partner = sheet.stay_at[other % count, slot]
-                    row = yard.stays[partner]
-                    span = max(first, row["first_slot"]), min(end, row["end_slot"])
-                    for shape in range(2):
-                        changes += _try_move(yard, sheet, index, partner, span, slot, shape)
-                if tries >= min(until, _PARTNERS) or kw[slot] > 0:
+                changes += _try_move(yard, sheet, index, index, span, band, shape)
+            start, last, used = slot + 1, slot if used else last, False
+        stops = 0
+        for slot in range(first + 1, last):  # Pair up with those that charge where it stops.
+            if kw[slot] > 0 or kw[slot - 1] == 0 or stops == _STOPS:
+                continue
+            stops, number = stops + 1, index + sweep * 7919
+            for _ in range(_PARTNERS):
+                number = _next_charging(sheet.kw, number, slot)
+                if number < 0 or kw[slot] > 0:
                     break
+                partner = sheet.stay_at[number, slot]
+                row = yard.stays[partner]
+                span = max(first, row["first_slot"]), min(end, row["end_slot"])
+                for shape in range(_EVEN):
+                    changes += _try_move(yard, sheet, index, partner, span, slot, shape)
     return changes
+
+
+@lean_kernel
+def _next_charging(kw: Floats, number: int, slot: int) -> int:
+    """Going round from vehicle `number`, the next that has power in `slot`; -1 if none has."""
+    for other in range(number + 1, number + 1 + len(kw)):
+        if kw[other % len(kw), slot] > 0:
+            return other % len(kw)
+    return -1
 
 
 @lean_kernel
@@ -122,41 +128,42 @@ def _try_move(
     yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int], band: int, shape: int
 ) -> bool:
     """Reshape stay `one` within `span`: against `other`, or if that is itself, within `band`."""
-    count, change, valid = 1 + (other != one), 0.0, True
-    low_kw, high_kw = sheet.range_kw[0], sheet.range_kw[1]
-    for side in range(count):
-        stay = yard.stays[other if side else one]
-        change -= _roughness(yard, sheet, stay)
-        number = stay["vehicle"]
+    ours, theirs = yard.stays[one], yard.stays[other]
+    our_kw, their_kw = sheet.kw[ours["vehicle"]], sheet.kw[theirs["vehicle"]]
+    before = _roughness(yard, sheet, ours) + _roughness(yard, sheet, theirs)
+    for slot in range(span[0], span[1]):
+        sheet.old_kw[0, slot], sheet.old_kw[1, slot] = our_kw[slot], their_kw[slot]
+        circuit, most = _held_kw(yard, sheet, ours["vehicle"], slot)
+        if other != one:
+            joint = our_kw[slot] + their_kw[slot]
+            least, most = (
+                joint - _held_kw(yard, sheet, theirs["vehicle"], slot)[1],
+                min(most, joint),
+            )
+        elif sheet.band[slot] == band:
+            least, most = 0.0, min(most, our_kw[slot] + room_kw(yard, sheet.load, circuit, slot))
+        else:
+            least = most = our_kw[slot]
+        sheet.range_kw[0, slot], sheet.range_kw[1, slot] = max(least, 0.0), most
+    fits = _pour(yard, sheet, ours["vehicle"], span, shape)
+    if other != one:
         for slot in range(span[0], span[1]):
-            kw, charger = sheet.kw[number, slot], sheet.held[number, slot]
-            circuit, _, high = plug(yard.chargers, yard.vehicles[number], charger)
-            sheet.old_kw[side, slot] = kw
-            if charger < 0 < len(yard.chargers):
-                high = 0.0
-            if side:
-                joint = sheet.old_kw[0, slot] + kw
-                low_kw[slot], high_kw[slot] = max(0.0, joint - high), min(high_kw[slot], joint)
-            elif count == 2:
-                high_kw[slot] = high
-            elif sheet.band[slot] == band:
-                low_kw[slot] = 0.0
-                high_kw[slot] = min(high, kw + room_kw(yard, sheet.load, circuit, slot))
-            else:
-                low_kw[slot] = high_kw[slot] = kw
-    valid = _pour(yard, sheet, yard.stays[one]["vehicle"], span, shape)
-    ours, theirs = sheet.kw[yard.stays[one]["vehicle"]], sheet.kw[yard.stays[other]["vehicle"]]
-    for slot in range(span[0], span[1] if count == 2 else 0):
-        rest = sheet.old_kw[0, slot] + sheet.old_kw[1, slot] - ours[slot]
-        theirs[slot] = rest if rest > TINY / 10 else 0.0
-    for side in range(count):
-        change += _roughness(yard, sheet, yard.stays[other if side else one])
-    kept = valid and change < -_PER_CHANGE / 2 and _commit(yard, sheet, one, other, span)
-    for side in range(0 if kept else count):
-        number = yard.stays[other if side else one]["vehicle"]
-        for slot in range(span[0], span[1]):
-            sheet.kw[number, slot] = sheet.old_kw[side, slot]
-    return kept
+            rest = sheet.old_kw[0, slot] + sheet.old_kw[1, slot] - our_kw[slot]
+            their_kw[slot] = rest if rest > TINY / 10 else 0.0
+    after = _roughness(yard, sheet, ours) + _roughness(yard, sheet, theirs)
+    if fits and after < before - _PER_CHANGE / 2 and _commit(yard, sheet, one, other, span):
+        return True
+    for slot in range(span[0], span[1]):
+        our_kw[slot], their_kw[slot] = sheet.old_kw[0, slot], sheet.old_kw[1, slot]
+    return False
+
+
+@lean_kernel
+def _held_kw(yard: Yard, sheet: _Sheet, number: int, slot: int) -> tuple[int, float]:
+    """A vehicle's circuit in a slot and the most that it can take there: 0 without a charger."""
+    charger = sheet.held[number, slot]
+    circuit, _, high = plug(yard.chargers, yard.vehicles[number], charger)
+    return circuit, 0.0 if charger < 0 < len(yard.chargers) else high
 
 
 @lean_kernel
@@ -206,18 +213,16 @@ def _roughness(yard: Yard, sheet: _Sheet, stay: Row) -> float:
 def _commit(yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int]) -> bool:
     """Move the loads to the new power if every circuit and curve allows it."""
     fits = True
-    for sign in (1.0, -1.0):
+    for sign in (1.0, -1.0):  # The second pass takes the first back.
         for slot in range(span[0], span[1]):
             for side in range(1 + (other != one)):
                 number = yard.stays[other if side else one]["vehicle"]
-                charger = sheet.held[number, slot]
-                circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
+                circuit = _held_kw(yard, sheet, number, slot)[0]
                 rise = sheet.kw[number, slot] - sheet.old_kw[side, slot]
                 add_load(yard.parent, sheet.load, circuit, slot, sign * rise)
             for side in range(1 + (other != one)):
                 number = yard.stays[other if side else one]["vehicle"]
-                charger = sheet.held[number, slot]
-                circuit = plug(yard.chargers, yard.vehicles[number], charger)[0]
+                circuit = _held_kw(yard, sheet, number, slot)[0]
                 while circuit >= 0:
                     fits &= sheet.load[circuit, slot] <= yard.headroom_kw[circuit, slot] + 10 * TINY
                     circuit = yard.parent[circuit]
