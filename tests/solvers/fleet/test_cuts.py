@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from chargeyard.generate import generate
+from chargeyard.model import Circuit, Site
 from chargeyard.solvers.charging.flow import relaxed_charging
 from chargeyard.solvers.fleet.chains.anneal import Aim, anneal
 from chargeyard.solvers.fleet.chains.cuts import CutPool
@@ -13,11 +14,25 @@ from chargeyard.solvers.fleet.figures import FIGURES, LOST_KM, SHORT_KWH, UNSERV
 from chargeyard.solvers.fleet.stays import needs_of
 
 
+def on_panels(problem, count):
+    """The vans spread over the grid and this many panels. The third hangs from the first."""
+    panels = [
+        Circuit(id=f"p{n}", parent_id="p0" if n == 2 else "grid", limit_kw=6) for n in range(count)
+    ]
+    circuits = (*problem.site.circuits, *panels)
+    vehicles = tuple(
+        vehicle.model_copy(update={"circuit_id": circuits[n % len(circuits)].id})
+        for n, vehicle in enumerate(problem.fleet.vehicles)
+    )
+    fleet = problem.fleet.model_copy(update={"vehicles": vehicles})
+    return problem.model_copy(update={"site": Site(circuits=circuits), "fleet": fleet})
+
+
 class Walk:
     """Annealing that minds only trips and kilometres, and so soon asks too much of the grid."""
 
     def __init__(self, seed):
-        self.depot = depot = build_depot(generate("fleet-mixed", 20, seed))
+        self.depot = depot = build_depot(on_panels(generate("fleet-mixed", 20, seed), seed))
         depot.grid.headroom_kw[:] *= 0.6
         self.pools, self.cuts = (
             build_pools(depot),
@@ -28,7 +43,7 @@ class Walk:
 
     def measured(self, assignment):
         depot, cuts = self.depot, self.cuts.tables(with_prices=False)
-        state = new_state(depot, self.pools, self.cuts.row_of_vehicle, assignment, depot.nobody())
+        state = new_state(depot, self.pools, self.cuts, assignment, depot.nobody())
         return refreshed(depot.tables, cuts, state, new_scratch(depot, cuts, self.random))
 
     def step(self):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from chargeyard.solvers.arrays import Floats, Ints
 from chargeyard.solvers.fleet.chains.cuts import Cuts
 from chargeyard.solvers.fleet.chains.effects import ALL, commit, place, promising, unplace, weighed
+from chargeyard.solvers.fleet.chains.measure import copy
 from chargeyard.solvers.fleet.chains.moves import chance, no_move, propose
 from chargeyard.solvers.fleet.chains.state import Scratch, State
 from chargeyard.solvers.fleet.chains.witness import Witness, testify
@@ -86,8 +87,7 @@ def _record(state: State, aim: Aim) -> bool:
         return False
     for trip in range(len(aim.best)):
         aim.best[trip] = state.trips[trip]["owner"]
-    for figure in range(FIGURES):
-        aim.best_figures[figure] = state.figures[figure]
+    copy(state.figures, aim.best_figures)
     return True
 
 

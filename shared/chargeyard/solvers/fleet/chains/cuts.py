@@ -7,158 +7,193 @@ form the tightest cut for the assignment at hand, and it stays true for every ot
 
 The same holds for money: the excess over what can be had below a price is bought at that price or
 more. At a negative price it is the other way round, and what the chains cannot take is forgone.
+
+A cut is kept in parts: its slots on the trunk that feeds every vehicle, and a pattern of cells on
+each branch below. Any trunk part with any pattern of each branch is a cut again, so a few parts
+stand for very many cuts, and each branch picks its tightest pattern by itself.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Bools, Floats, Table
+from chargeyard.solvers.arrays import Bools, Floats, Ints, Table
 from chargeyard.solvers.charging.flow import Relaxed
 from chargeyard.solvers.charging.needs import Needs
 from chargeyard.solvers.fleet.figures import COST, MISSING_KWH, SHORT_KWH
 from chargeyard.solvers.grid import Grid
 
+T = TypeVar("T")
+
 _PEAK = -1
 _PRICE_LEVELS = 12
-_CUTS_PER_GROUP = {SHORT_KWH: 48, MISSING_KWH: 48, COST: 3}
-_MOST_CUTS = 400
-_MOST_TABLE_CELLS = 20_000_000
+# For each group of a figure: the most columns, and the most patterns of one branch.
+_ROOM = {SHORT_KWH: (160, 15), MISSING_KWH: (160, 15), COST: (4, 2)}
+_MOST_TRUNK_PARTS = 24
+# Beyond this many circuits times slots, the tables would be too large with so many columns.
+_MOST_CELLS = 100_000
 
-GROUP = np.dtype([("end", np.int64), ("figure", np.int64), ("weight", np.float64)])
+_PART = np.dtype([("end", np.int64), ("capacity_kwh", np.float64)])
+_GROUP = np.dtype([("end", np.int64), ("figure", np.int64), ("weight", np.float64)])
 
 
 class Cuts(NamedTuple):
-    """Cuts for kernels. Each group of them adds its weight times its largest excess to a figure."""
+    """Cuts for kernels. A column is a trunk part with one pattern of each branch."""
 
     edges: Floats
-    free_hours: Floats  # by circuit in use, slot edge and cut: hours outside the cut until then
-    capacity_kwh: Floats
-    counts_target: Floats  # 1 where final levels count, 0 where only the trips' needs do
+    free_hours: Floats  # by circuit in use, slot edge and column: hours outside it until then
+    capacity_kwh: Floats  # by branch and column: what its pattern adds to the trunk part's
+    counts_target: Floats  # by column: 1 where final levels count, 0 where only trips' needs do
     counts_room: Floats  # 1 where the most drawn outside counts, negated, for a negative price
-    groups: Table
-
-
-class _Group(NamedTuple):
-    figure: int
-    number: int  # a circuit, a price level, or _PEAK
+    parts: Table  # each has the columns up to its `end`
+    groups: Table  # each has the parts up to its `end`, and adds its largest excess to a figure
 
 
 @dataclass
-class _Cut:
-    inside: Bools  # by circuit in use and slot
-    capacity_kwh: float
-    counts_room: bool
+class _Group:
+    """The latest parts of one sort of cut, by their bytes. Each branch has an empty pattern too."""
+
+    figure: int
+    weight: float
+    counts_room: bool = False
+    trunk: dict[bytes, tuple[Bools, float]] = field(default_factory=dict)
+    patterns: dict[int, dict[bytes, Bools]] = field(default_factory=dict)
 
 
 class CutPool:
-    """The most recently useful cuts of each group."""
+    """The most recently useful cuts."""
 
     def __init__(self, grid: Grid, needs: Needs) -> None:
         self._grid, self._levels = grid, _price_levels(grid)
         self._used, self.row_of_vehicle = np.unique(needs.vehicles["circuit"], return_inverse=True)
-        self._efficiency = float(needs.vehicles["worth"].min(initial=1))
-        self._groups: dict[_Group, dict[bytes, _Cut]] = {}
-        self._cap_kw, self._peak_weight = grid.headroom_kw[0], 0.0
-        self._fleet_kw = float(needs.vehicles["max_kw"].sum())
+        self._on_trunk, self._branch = _branches(grid, self._used)
+        self.branch_of_vehicle = self._branch[needs.vehicles["circuit"]]
+        self._cap_kw, self._fleet_kw = grid.headroom_kw[0], float(needs.vehicles["max_kw"].sum())
+        efficiency = float(needs.vehicles["worth"].min(initial=1))
+        self._shortages = {f: _Group(f, efficiency) for f in (SHORT_KWH, MISSING_KWH)}
+        self._prices: dict[int, _Group] = {}
 
     def learn(self, flow: Relaxed) -> None:
         """Keep the cuts that stop this flow from meeting floors and targets."""
-        margin = flow.target_value / 4
+        margin, root_kw = flow.target_value / 4, self._grid.headroom_kw[0]
         if not flow.feasible:
-            self._learn_shortage(SHORT_KWH, flow.value > flow.floor_value - margin)
+            self._keep(self._shortages[SHORT_KWH], flow.value > flow.floor_value - margin, root_kw)
         if flow.charging.loss > 0:
-            self._learn_shortage(MISSING_KWH, flow.value > flow.target_value - margin)
+            self._keep(
+                self._shortages[MISSING_KWH], flow.value > flow.target_value - margin, root_kw
+            )
 
     def learn_prices(self, flow: Relaxed) -> None:
         """Keep this flow's cut at each price level."""
-        grid = self._grid
+        grid, rises = self._grid, np.diff(np.sort(np.append(self._levels, 0)))
         solar_kw = np.minimum(self._cap_kw, grid.surplus_kw)
         for number, level in enumerate(self._levels):
+            group = self._prices.setdefault(number, _Group(COST, rises[number], level < 0))
             if level < 0:
-                dearer = np.broadcast_to(grid.price > level, flow.value.shape)
-                offered_kwh = np.minimum(self._cap_kw, self._fleet_kw) @ (~dearer[0] * grid.hours)
-                self._keep(_Group(COST, number), dearer, -offered_kwh, counts_room=True)
+                dearer = grid.price > level
+                offered_kwh = np.minimum(self._cap_kw, self._fleet_kw) @ (~dearer * grid.hours)
+                group.trunk = {b"": (dearer, -float(offered_kwh))}
                 continue
             cheaper_kw = np.where(grid.export_price < level, solar_kw, 0)
             cheaper_kw += np.where(grid.price < level, self._cap_kw - solar_kw, 0)
-            self._keep(_Group(COST, number), *self._cut(flow.value > level - 1e-9, cheaper_kw)[:2])
+            self._keep(group, flow.value > level - 1e-9, cheaper_kw)
 
     def aim_at_peak(self, flow: Relaxed) -> None:
         """Price energy under this flow's peak, and the peak by the hours that set it."""
         grid = self._grid
         if not np.isfinite(flow.peak_kw):
             return
-        self._cap_kw = np.clip(flow.peak_kw - grid.base_kw, 0, grid.headroom_kw[0])
-        self._groups = {g: cuts for g, cuts in self._groups.items() if g.figure != COST}
+        self._cap_kw, self._prices = (
+            np.clip(flow.peak_kw - grid.base_kw, 0, grid.headroom_kw[0]),
+            {},
+        )
         self.learn_prices(flow)
-        inside = np.zeros(flow.value.shape, dtype=np.bool_)
-        inside[0] = (flow.value[0] > grid.price + 1e-9) & (self._cap_kw < grid.headroom_kw[0])
-        if inside.any():
-            self._peak_weight = grid.demand_price / grid.hours[inside[0]].sum()
+        sets_peak = (flow.value[0] > grid.price + 1e-9) & (self._cap_kw < grid.headroom_kw[0])
+        if hours := float(grid.hours[sets_peak].sum()):
             paid_kw = max(grid.peak_so_far_kw, grid.base_kw.max()) - grid.base_kw
-            self._keep(_Group(COST, _PEAK), *self._cut(inside, paid_kw + 1e-9)[:2])
+            trunk = {b"": (sets_peak, float(paid_kw @ (sets_peak * grid.hours)))}
+            self._prices[_PEAK] = _Group(COST, grid.demand_price / hours, trunk=trunk)
 
     def tables(self, with_prices: bool) -> Cuts:
         """The cuts as the kernels take them."""
         grid = self._grid
-        chosen = {g: c for g, c in self._groups.items() if with_prices or g.figure != COST}
-        cuts = [(g, cut) for g, group in chosen.items() for cut in group.values()]
-        free = np.zeros((len(self._used), grid.slots + 1, len(cuts)))
-        for index, (_, cut) in enumerate(cuts):
-            free[:, 1:, index] = np.cumsum(~cut.inside * grid.hours, axis=1)
-        ends = np.cumsum([len(group) for group in chosen.values()])
-        groups = [(end, g.figure, self._weight(g)) for end, g in zip(ends, chosen, strict=True)]
-        return Cuts(
-            grid.edges,
-            free,
-            np.array([cut.capacity_kwh for _, cut in cuts], dtype=np.float64),
-            np.array([g.figure != SHORT_KWH for g, _ in cuts], dtype=np.float64),
-            np.array([cut.counts_room for _, cut in cuts], dtype=np.float64),
-            np.array(groups, dtype=GROUP),
+        wanted = [*self._shortages.values(), *(self._prices.values() if with_prices else ())]
+        columns: list[tuple[Floats, Floats, bool, bool]] = []
+        parts, groups = [], []
+        for group in wanted:
+            patterns = self._patterns(group)
+            for slots, capacity_kwh in group.trunk.values():
+                sort = group.figure != SHORT_KWH, group.counts_room
+                columns += [(*self._column(slots, *pattern), *sort) for pattern in patterns]
+                parts.append((len(columns), capacity_kwh))
+            groups.append((len(parts), group.figure, group.weight))
+        free = np.zeros((len(self._used), grid.slots + 1, len(columns)))
+        capacity = np.zeros((self._branch.max() + 1, len(columns)))
+        sorts = np.zeros((2, len(columns)))
+        for index, column in enumerate(columns):
+            free[:, 1:, index], capacity[:, index], *sorts[:, index] = column
+        tables = np.array(parts, dtype=_PART), np.array(groups, dtype=_GROUP)
+        return Cuts(grid.edges, free, capacity, sorts[0], sorts[1], *tables)
+
+    def _keep(self, group: _Group, scarce: Bools, root_kw: Floats) -> None:
+        """Split the cut along the limits that hold these cells back, and keep its parts."""
+        grid, limit_kw = self._grid, self._grid.headroom_kw.copy()
+        limit_kw[0] = root_kw
+        binds = (scarce & np.isfinite(limit_kw)) | (limit_kw == 0)
+        binds &= ~_below(grid, binds)
+        columns, most = _ROOM[group.figure] if binds.size <= _MOST_CELLS else (2, 1)
+        for branch in np.unique(self._branch[binds.any(axis=1) & ~self._on_trunk]).tolist():
+            pattern = binds[(self._branch == branch) & ~self._on_trunk]
+            _remember(group.patterns.setdefault(branch, {}), pattern, pattern, most)
+        slots = binds[self._on_trunk].any(axis=0)
+        kwh = float(np.where(binds, limit_kw, 0)[self._on_trunk].sum(axis=0) @ grid.hours)
+        width = 1 + max(map(len, group.patterns.values()), default=0)
+        _remember(
+            group.trunk, slots, (slots, kwh), min(_MOST_TRUNK_PARTS, max(1, columns // width))
         )
 
-    def _learn_shortage(self, figure: int, scarce: Bools) -> None:
-        """Keep the whole cut and each panel's part: one panel's slack is no use to another."""
-        inside, capacity, binds = self._cut(scarce, self._grid.headroom_kw[0])
-        for circuit in np.flatnonzero((binds & scarce)[1:].any(axis=1))[:_MOST_CUTS] + 1:
-            alone = np.zeros_like(inside)
-            alone[circuit] = binds[circuit]
-            self._keep(_Group(figure, circuit), *self._cut(alone, np.inf)[:2])
-        self._keep(_Group(figure, 0), inside, capacity)
+    def _patterns(self, group: _Group) -> list[tuple[Bools, Bools]]:
+        """Each branch's first pattern together, and so on: the limits, and the cells they feed."""
+        width = 1 + max(map(len, group.patterns.values()), default=0)
+        binds = np.zeros((width, *self._grid.headroom_kw.shape), dtype=np.bool_)
+        for branch, patterns in group.patterns.items():
+            rows = np.flatnonzero((self._branch == branch) & ~self._on_trunk)
+            binds[: len(patterns), rows] = list(patterns.values())
+        return [(cells, (cells | _below(self._grid, cells))[self._used]) for cells in binds]
 
-    def _weight(self, group: _Group) -> float:
-        if group.figure != COST:
-            return self._efficiency
-        if group.number == _PEAK:
-            return self._peak_weight
-        steps = np.diff(np.sort(np.append(self._levels, 0)))
-        return float(steps[group.number])
-
-    def _cut(self, inside: Bools, root_kw: Floats | float) -> tuple[Bools, float, Bools]:
-        """Complete a set of cells. Also returns what reaches it, and the limits on its border."""
+    def _column(self, slots: Bools, binds: Bools, inside: Bools) -> tuple[Floats, Floats]:
         grid = self._grid
-        limit_kw = grid.headroom_kw.copy()
-        limit_kw[0] = root_kw
-        inside, binds = inside.copy(), np.zeros_like(inside)
-        for circuit, parent in enumerate(grid.parent):
-            above = inside[parent] if circuit else np.zeros(grid.slots, dtype=np.bool_)
-            own = (inside[circuit] & np.isfinite(limit_kw[circuit])) | (limit_kw[circuit] == 0)
-            inside[circuit], binds[circuit] = own | above, own & ~above
-        return inside, float((np.where(binds, limit_kw, 0) @ grid.hours).sum()), binds
+        hours = ~slots * grid.hours
+        kwh = np.where(binds, grid.headroom_kw, 0) @ hours
+        return np.cumsum(~inside * hours, axis=1), np.bincount(self._branch, kwh).astype(np.float64)
 
-    def _keep(self, group: _Group, inside: Bools, kwh: float, counts_room: bool = False) -> None:
-        cuts, cut = self._groups.pop(group, {}), _Cut(inside[self._used], kwh, counts_room)
-        key = np.packbits(cut.inside).tobytes()
-        cuts.pop(key, None)
-        cuts[key] = cut
-        if len(cuts) > _CUTS_PER_GROUP[group.figure]:
-            del cuts[next(iter(cuts))]
-        self._groups[group] = cuts
-        most = min(_MOST_CUTS, max(2, _MOST_TABLE_CELLS // max(1, cut.inside.size)))
-        while sum(map(len, self._groups.values())) > most and len(self._groups) > 1:
-            del self._groups[next(iter(self._groups))]
+
+def _remember(latest: dict[bytes, T], cells: Bools, value: T, most: int) -> None:
+    key = np.packbits(cells).tobytes()
+    latest.pop(key, None)
+    latest[key] = value
+    while len(latest) > most:
+        del latest[next(iter(latest))]
+
+
+def _below(grid: Grid, cells: Bools) -> Bools:
+    """The cells that are fed through one of these."""
+    below, above = np.zeros_like(cells), grid.parent
+    while (fed := above >= 0).any():
+        below[fed] |= cells[above[fed]]
+        above = np.where(fed, grid.parent[above], -1)
+    return below
+
+
+def _branches(grid: Grid, used: Ints) -> tuple[Bools, Ints]:
+    """By circuit: whether it feeds every circuit in use, and else its branch, counted from 1."""
+    paths = [set(grid.wiring.path(circuit)) for circuit in used.tolist()] or [{0}]
+    on_trunk = np.isin(np.arange(len(grid.parent)), list(set.intersection(*paths)))
+    branch = np.zeros(len(grid.parent), dtype=np.int64)
+    for circuit in np.flatnonzero(~on_trunk).tolist():
+        branch[circuit] = branch[grid.parent[circuit]] or circuit
+    return on_trunk, np.unique(branch, return_inverse=True)[1]
 
 
 def _price_levels(grid: Grid) -> Floats:

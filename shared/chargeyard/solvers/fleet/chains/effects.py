@@ -2,6 +2,13 @@
 
 from chargeyard.solvers.arrays import Floats, Ints, Row
 from chargeyard.solvers.fleet.chains.cuts import Cuts
+from chargeyard.solvers.fleet.chains.measure import (
+    add_cuts,
+    chain_draws,
+    chain_missing,
+    copy,
+    tightest,
+)
 from chargeyard.solvers.fleet.chains.moves import (
     LOOSE,
     NOBODY,
@@ -14,10 +21,7 @@ from chargeyard.solvers.fleet.chains.state import (
     END,
     Scratch,
     State,
-    add_cuts,
     book,
-    chain_draws,
-    chain_missing,
 )
 from chargeyard.solvers.fleet.depot import UNSERVED, Tables, may_take
 from chargeyard.solvers.fleet.figures import (
@@ -59,7 +63,7 @@ def promising(
             if scratch.missing[side] < 0 or weighed(weights, own) + left_over > allowed:
                 return False
     _draw(tables, cuts, state, scratch, move)
-    add_cuts(cuts.groups, cuts.capacity_kwh, scratch.draws[2], own, figures)
+    add_cuts(cuts.groups, scratch.overall, own, figures)
     return weighed(weights, figures) + left_over <= allowed
 
 
@@ -80,8 +84,7 @@ def _changed(trip: Row, owner: int) -> int:
 @lean_kernel
 def _count(tables: Tables, state: State, lists: Ints, move: Move, own: Floats) -> None:
     """Set `own` to the best that the move can do: nothing missing, each loose trip placed."""
-    for figure in range(FIGURES):
-        own[figure] = state.own[figure]
+    copy(state.own, own)
     for side in range(2):
         if move[side] != NOBODY:
             own[MISSING_KWH] -= state.vehicles[move[side]]["missing_kwh"]
@@ -99,25 +102,23 @@ def _count(tables: Tables, state: State, lists: Ints, move: Move, own: Floats) -
 
 @lean_kernel
 def _draw(tables: Tables, cuts: Cuts, state: State, scratch: Scratch, move: Move) -> None:
-    """The new chains' draws, and the new sums, in the first three rows of `scratch.draws`."""
-    drawn = scratch.draws[2]
-    for cut in range(len(drawn)):
-        drawn[cut] = state.drawn[cut]
+    """Work out in `scratch` what the new chains draw, and the excess that follows."""
+    copy(state.overall, scratch.overall)
     for side in range(2):
         vehicle = move[side]
-        if vehicle != NOBODY:
-            new, old = scratch.draws[side], state.draws[vehicle]
-            chain_draws(
-                cuts,
-                state.vehicles[vehicle]["cut_row"],
-                tables.vehicles[vehicle]["max_kw"],
-                scratch.stays[side][: move[2 + side] + 1],
-                scratch.floors[side],
-                scratch.draws[3],
-                new,
-            )
-            for cut in range(len(drawn)):
-                drawn[cut] += new[cut] - old[cut]
+        if vehicle == NOBODY:
+            continue
+        row, new, old = state.vehicles[vehicle], scratch.draws[side], state.draws[vehicle]
+        stays, kw = scratch.stays[side][: move[2 + side] + 1], tables.vehicles[vehicle]["max_kw"]
+        chain_draws(cuts, row["cut_row"], kw, stays, scratch.floors[side], scratch.draws[2], new)
+        excess, worst = state.excess[row["branch"]], state.worst[row["branch"]]
+        if side and move[0] != NOBODY and state.vehicles[move[0]]["branch"] == row["branch"]:
+            excess, worst = scratch.excess[0], scratch.worst[0]
+        for column in range(len(new)):
+            scratch.excess[side, column] = excess[column] + new[column] - old[column]
+        tightest(cuts.parts, scratch.excess[side], scratch.worst[side])
+        for part in range(len(worst)):
+            scratch.overall[part] += scratch.worst[side, part] - worst[part]
 
 
 @lean_kernel
@@ -183,15 +184,11 @@ def commit(state: State, scratch: Scratch, move: Move) -> None:
             holder["first"], holder["missing_kwh"] = END, scratch.missing[side]
             for index in range(move[2 + side] - 1, -1, -1):
                 row = state.trips[lists[side, index]]
-                row["owner"], row["next"], holder["first"] = (
-                    vehicle,
-                    holder["first"],
-                    lists[side, index],
-                )
-            for cut in range(len(state.drawn)):
-                state.draws[vehicle, cut] = scratch.draws[side, cut]
-    for cut in range(len(state.drawn)):
-        state.drawn[cut] = scratch.draws[2, cut]
-    for figure in range(FIGURES):
-        state.own[figure] = scratch.figures[OWN, figure]
-        state.figures[figure] = scratch.figures[ALL, figure]
+                row["owner"], row["next"] = vehicle, holder["first"]
+                holder["first"] = lists[side, index]
+            copy(scratch.draws[side], state.draws[vehicle])
+            copy(scratch.excess[side], state.excess[holder["branch"]])
+            copy(scratch.worst[side], state.worst[holder["branch"]])
+    copy(scratch.overall, state.overall)
+    copy(scratch.figures[OWN], state.own)
+    copy(scratch.figures[ALL], state.figures)

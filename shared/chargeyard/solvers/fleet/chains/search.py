@@ -125,8 +125,7 @@ class Search:
         )
 
     def _state(self, assignment: Ints) -> State:
-        rows = self.judge.cuts.row_of_vehicle
-        return new_state(self._depot, self._pools, rows, assignment, self._earlier)
+        return new_state(self._depot, self._pools, self.judge.cuts, assignment, self._earlier)
 
     def _aim(self, goal: int, gentle: bool) -> Aim:
         weights, caps = np.zeros(FIGURES), np.full(FIGURES, np.inf)

@@ -6,19 +6,17 @@ import numpy as np
 
 from chargeyard.solvers.arrays import Floats, Ints, Table
 from chargeyard.solvers.charging import needs
-from chargeyard.solvers.fleet.chains.cuts import Cuts
+from chargeyard.solvers.fleet.chains.cuts import CutPool, Cuts
+from chargeyard.solvers.fleet.chains.measure import add_cuts, chain_draws, chain_missing, tightest
 from chargeyard.solvers.fleet.chains.pools import Pools
-from chargeyard.solvers.fleet.depot import TINY, UNSERVED, Depot, Tables
+from chargeyard.solvers.fleet.depot import UNSERVED, Depot, Tables
 from chargeyard.solvers.fleet.figures import (
     CHANGES,
-    COST,
     FIGURES,
     LOST_KM,
     MISSING_KWH,
-    SHORT_KWH,
     UNSERVED_TRIPS,
 )
-from chargeyard.solvers.fleet.stays import write_stays
 from chargeyard.solvers.jit import lean_kernel
 
 END = -1
@@ -35,7 +33,13 @@ _TRIP = np.dtype(
     ]
 )
 _VEHICLE = np.dtype(
-    [("first", np.int64), ("pool", np.int64), ("cut_row", np.int64), ("missing_kwh", np.float64)]
+    [
+        ("first", np.int64),
+        ("pool", np.int64),
+        ("cut_row", np.int64),
+        ("branch", np.int64),
+        ("missing_kwh", np.float64),
+    ]
 )
 
 
@@ -49,38 +53,49 @@ class State(NamedTuple):
     pools: Ints
     spare: Table  # by pool and moment: vehicles not in use
     waiting: Ints  # the unserved trips come first
-    draws: Floats  # by vehicle and cut: the least kWh that its chain draws inside the cut
-    drawn: Floats  # by cut: the sum of these
+    draws: Floats  # by vehicle and column: the least kWh that its chain draws inside
+    excess: Floats  # by branch and column: the sum of these, less the pattern's capacity
+    worst: Floats  # by branch and trunk part: the largest of those
+    overall: Floats  # by trunk part: their sum, less its capacity
     own: Floats  # the figures, without what the cuts add
     figures: Floats
 
 
 class Scratch(NamedTuple):
-    """Room for the kernels to work in."""
+    """Room for a move and what follows from it. Rows 0 and 1 are for its two vehicles."""
 
     lists: Ints
     stays: Table
     floors: Floats
     missing: Floats
-    draws: Floats
+    draws: Floats  # with a third row to work in
+    excess: Floats
+    worst: Floats
+    overall: Floats
     figures: Floats
     random: Table
 
 
-def new_state(depot: Depot, pools: Pools, cut_rows: Ints, assignment: Ints, earlier: Ints) -> State:
+def new_state(
+    depot: Depot, pools: Pools, cut_pool: CutPool, assignment: Ints, earlier: Ints
+) -> State:
     """The state of a pooled assignment. `refreshed` must measure it before it is used."""
     trips = np.zeros(len(assignment), dtype=_TRIP)
     trips["owner"], trips["earlier"] = assignment, earlier
     trips["rank"][depot.by_start] = np.arange(len(trips))
     trips["first_moment"], trips["end_moment"] = pools.first_moment, pools.end_moment
     vehicles = np.zeros(len(depot.fleet.vehicles), dtype=_VEHICLE)
-    vehicles["pool"], vehicles["cut_row"][depot.electric] = pools.of_vehicle, cut_rows
+    vehicles["pool"] = pools.of_vehicle
+    vehicles["cut_row"][depot.electric] = cut_pool.row_of_vehicle
+    vehicles["branch"][depot.electric] = cut_pool.branch_of_vehicle
     spare = pools.spare(assignment)
     state = State(
         *(trips, vehicles, depot.by_start, depot.electric, pools.leaders, spare),
         waiting=np.zeros(len(trips), dtype=np.int64),
         draws=np.zeros((len(vehicles), 0)),
-        drawn=np.zeros(0),
+        excess=np.zeros((0, 0)),
+        worst=np.zeros((0, 0)),
+        overall=np.zeros(0),
         own=np.zeros(FIGURES),
         figures=np.zeros(FIGURES),
     )
@@ -90,13 +105,16 @@ def new_state(depot: Depot, pools: Pools, cut_rows: Ints, assignment: Ints, earl
 
 def new_scratch(depot: Depot, cuts: Cuts, random: Table) -> Scratch:
     """Room for any chain of this depot under these cuts."""
-    longest, count = len(depot.fleet.trips) + 2, len(cuts.capacity_kwh)
+    longest, count = len(depot.fleet.trips) + 2, len(cuts.counts_target)
     return Scratch(
         lists=np.zeros((5, longest), dtype=np.int64),
         stays=np.zeros((2, longest), dtype=needs.STAY),
         floors=np.zeros((2, longest)),
         missing=np.zeros(2),
-        draws=np.zeros((4, count)),
+        draws=np.zeros((3, count)),
+        excess=np.zeros((2, count)),
+        worst=np.zeros((2, len(cuts.parts))),
+        overall=np.zeros(len(cuts.parts)),
         figures=np.zeros((2, FIGURES)),
         random=random,
     )
@@ -104,8 +122,12 @@ def new_scratch(depot: Depot, cuts: Cuts, random: Table) -> Scratch:
 
 def refreshed(tables: Tables, cuts: Cuts, state: State, scratch: Scratch) -> State:
     """The same assignment, measured under these cuts."""
-    count = len(cuts.capacity_kwh)
-    state = state._replace(draws=np.zeros((len(state.vehicles), count)), drawn=np.zeros(count))
+    state = state._replace(
+        draws=np.zeros((len(state.vehicles), len(cuts.counts_target))),
+        excess=-cuts.capacity_kwh,
+        worst=np.zeros((len(cuts.capacity_kwh), len(cuts.parts))),
+        overall=-cuts.parts["capacity_kwh"],
+    )
     _measure_all(tables, cuts, state, scratch)
     return state
 
@@ -139,10 +161,14 @@ def _measure_all(tables: Tables, cuts: Cuts, state: State, scratch: Scratch) -> 
         row["missing_kwh"] = max(0.0, missing)
         state.own[MISSING_KWH] += row["missing_kwh"]
         kw, draws = tables.vehicles[vehicle]["max_kw"], state.draws[vehicle]
-        chain_draws(cuts, row["cut_row"], kw, stays[: length + 1], floors, scratch.draws[3], draws)
-        for cut in range(len(draws)):
-            state.drawn[cut] += draws[cut]
-    add_cuts(cuts.groups, cuts.capacity_kwh, state.drawn, state.own, state.figures)
+        chain_draws(cuts, row["cut_row"], kw, stays[: length + 1], floors, scratch.draws[2], draws)
+        for column in range(len(draws)):
+            state.excess[row["branch"], column] += draws[column]
+    for branch in range(len(state.excess)):
+        tightest(cuts.parts, state.excess[branch], state.worst[branch])
+        for part in range(len(cuts.parts)):
+            state.overall[part] += state.worst[branch, part]
+    add_cuts(cuts.groups, state.overall, state.own, state.figures)
 
 
 @lean_kernel
@@ -167,70 +193,3 @@ def read_chain(state: State, vehicle: int, chain: Ints) -> int:
         chain[length] = trip
         length, trip = length + 1, state.trips[trip]["next"]
     return length
-
-
-@lean_kernel
-def chain_missing(
-    tables: Tables, edges: Floats, vehicle: int, chain: Ints, stays: Table, floors: Floats
-) -> float:
-    """The kWh that the vehicle would lack at the end with the site to itself; -1 if it runs flat.
-
-    Leaves its stays in `stays`, each floor raised to what later ones imply, and in `floors` the
-    same for getting as near to the final level as it can.
-    """
-    target = write_stays(tables, vehicle, chain, stays)
-    kw, reach, last = tables.vehicles[vehicle]["max_kw"], 0.0, len(chain)
-    for index in range(last + 1):
-        stay = stays[index]
-        hours = edges[stay["end_slot"]] - edges[stay["first_slot"]]
-        reach = min(stay["most_kwh"], reach + kw * hours)
-        if reach < stay["least_kwh"] - TINY:
-            return -1.0
-    floors[last] = max(stays[last]["least_kwh"], min(target, reach))
-    for index in range(last, 0, -1):
-        stay, before = stays[index], stays[index - 1]
-        most = kw * (edges[stay["end_slot"]] - edges[stay["first_slot"]])
-        before["least_kwh"] = max(before["least_kwh"], stay["least_kwh"] - most)
-        floors[index - 1] = max(before["least_kwh"], floors[index] - most)
-    return float(max(0.0, target - reach) * tables.vehicles[vehicle]["efficiency"])
-
-
-@lean_kernel
-def chain_draws(
-    cuts: Cuts,
-    cut_row: int,
-    kw: float,
-    stays: Table,
-    floors: Floats,
-    total: Floats,
-    draws: Floats,
-) -> None:
-    """The least that a chain draws inside each cut: all it can outside, the rest only when due."""
-    free_hours, counts_target = cuts.free_hours[cut_row], cuts.counts_target
-    for cut in range(len(draws)):
-        total[cut] = draws[cut] = 0.0
-    for index in range(len(stays)):
-        stay = stays[index]
-        before, after = free_hours[stay["first_slot"]], free_hours[stay["end_slot"]]
-        least, most, more = stay["least_kwh"], stay["most_kwh"], floors[index] - stay["least_kwh"]
-        for cut in range(len(draws)):
-            outside = min(most, total[cut] + kw * (after[cut] - before[cut]))
-            total[cut] = max(outside, least + counts_target[cut] * more)
-            draws[cut] += total[cut] - outside
-    for cut in range(len(draws)):
-        draws[cut] -= cuts.counts_room[cut] * total[cut]
-
-
-@lean_kernel
-def add_cuts(groups: Table, capacity: Floats, drawn: Floats, own: Floats, figures: Floats) -> None:
-    """Set `figures` to `own` plus each group's largest excess."""
-    for figure in range(FIGURES):
-        figures[figure] = own[figure]
-    figures[COST] = figures[SHORT_KWH] = 0.0
-    first = 0
-    for group in groups:
-        excess = 0.0
-        for cut in range(first, group["end"]):
-            excess = max(excess, drawn[cut] - capacity[cut])
-        figures[group["figure"]] += group["weight"] * excess
-        first = group["end"]
