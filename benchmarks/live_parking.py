@@ -141,7 +141,7 @@ Five seeds each: the mean, and the worst in brackets.
 
 The paper's recipe, with panels of 50 kW under 200 kW: mean revenue in dollars over three draws, pro
 rata and then all or nothing. The paper has FOCS at 94% of its optimum, IOCS at 90%, and IOCS a
-third above IOLP. Our `iolp` spends nothing on cars that it cannot fill, so that gap does not appear.
+third above IOLP. Our `iolp` spends nothing on cars that it cannot fill, so it does far better.
 
 {figure_2()}
 

@@ -184,3 +184,10 @@ def test_the_paid_peak_lapses_with_the_month():
     assert yard.state.totals.peak_kw == 8
     yard.wait_until(20 * 24)
     assert yard.state.totals.peak_kw == 0
+
+
+def test_a_limit_that_begins_microseconds_after_a_turn_is_not_missed():
+    yard = Yard(site={"circuits": [{"id": "grid", "limits": [span(0.1, 1, kw=0)]}]})
+    yard.send(plug_in("a"))
+    answer = yard.dispatcher.handle([parse_event(plug_in("b"))], seconds(0.1) - 5e-6)
+    assert answer.wake_at == seconds(0.1)

@@ -131,3 +131,11 @@ def test_equal_claims_share_equally_whoever_came_first(policy):
     assert yard.send(plug_in("second", kwh=32)) == {"first": 5, "second": 5}
     assert yard.wait_until(3) == {"first": 5, "second": 5}
     assert yard.send(unplug("first")) == {"second": 10}
+
+
+def test_a_paused_charger_still_counts_as_its_default():
+    yard = Yard("focs", site=chargers(2), default_kw=2)
+    dear, paused = plug_in("dear", value=99, charger_id="c1"), plug_in("paused", charger_id="c2")
+    assert yard.send(dear, paused) == {"dear": 8, "paused": 0}
+    yard.send({"charger_offline": {"charger_id": "c1"}}, unplug("paused"))
+    assert committed_kw(yard.site) == [10]

@@ -1,6 +1,6 @@
 """Random events, chargers that are slow to obey, and a judge that shares no code with dispatch."""
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -68,10 +68,10 @@ class Site(RuleBasedStateMachine):
             point = given.get(charger)
             if point is not None:
                 assert point.kw == 0 or self.min_kw - 1e-6 <= point.kw <= MAX_KW + 1e-6
-                if charger in self.profiles:
-                    self.slowing.append(
-                        (charger, self.limit_of(charger, self.now), self.now + RAMP)
-                    )
+                # For a while it may go on with its old profile.
+                old_kw, expiry = self.profiles.get(charger, (0, 0))
+                self.slowing.append((charger, old_kw, min(expiry, self.now + RAMP)))
+                self.slowing.append((charger, DEFAULT_KW, self.now + RAMP))
             else:
                 self.slowing = [row for row in self.slowing if row[0] != charger]
             self.profiles[charger] = (point.kw, point.valid_until) if point else (DEFAULT_KW, 0)
@@ -115,8 +115,6 @@ class Site(RuleBasedStateMachine):
     def unplug(self, name):
         if not any(self.on.get(charger) == name for charger in self.offline):
             self.send(unplug={"id": name})
-            # No other car can be on that charger before the default profile has room.
-            self.wait(RAMP)
 
     @rule(
         name=cars,
@@ -200,5 +198,10 @@ class Site(RuleBasedStateMachine):
 
 TestSite = Site.TestCase
 TestSite.settings = settings(
-    max_examples=40, stateful_step_count=40, deadline=None, derandomize=True, database=None
+    max_examples=40,
+    stateful_step_count=40,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    phases=[Phase.generate],  # shrinking a failure takes minutes
 )

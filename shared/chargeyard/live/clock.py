@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.curve import holds_kwh
-from chargeyard.live.safety import on_default
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import NEVER, Car, DayPlan
 from chargeyard.live.timeline import HOUR, MOMENT, forget
@@ -144,11 +143,10 @@ def _expire(site: LiveSite) -> None:
     state, now = site.state, site.now
     state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
     for car in state.cars.values():
-        if site.due(car.valid_until):
-            on_default(site, car)
+        if car.kw and site.due(car.valid_until):
             # A charger that obeys at once, and is renewed in that very instant, has never stopped.
             renewed = not site.config.ramp_seconds and now <= car.valid_until + _SOONEST_SECONDS
-            if car.kw and (car.outlet in state.offline or not renewed):
+            if car.outlet in state.offline or not renewed:
                 car.kw, car.changed_at = 0.0, now
         if site.due(car.probe_at):
             _probe(site, car)

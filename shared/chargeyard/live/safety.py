@@ -1,8 +1,9 @@
 """The last word on every setpoint. No policy can get round it.
 
 A circuit's budget counts, for each outlet, the most that it may be drawing: its setpoint, a higher
-one that it has had no time to come down from, its last one if it is offline, or the default
-profile if it has none. A setpoint expires before any known fall in a limit would make it unsafe.
+one that it has had no time to come down from, or its last one if it is offline. It never counts
+less than the default profile, to which any outlet can fall at any time. A setpoint expires before
+any known fall in a limit would make it unsafe.
 """
 
 from chargeyard.live.site import LiveSite
@@ -41,27 +42,17 @@ def hold(site: LiveSite, car: Car, kw: float, until: float) -> None:
         site.state.holds[car.outlet] = Hold(circuit_id, kw, until)
 
 
-def on_default(site: LiveSite, car: Car) -> None:
-    """The car has no valid setpoint, so it draws the default until it has obeyed the next."""
-    if car.outlet not in site.state.offline:
-        hold(site, car, site.default_kw(car), site.now + site.config.ramp_seconds)
-
-
 def committed_kw(site: LiveSite) -> list[float]:
     """By circuit, the most that may be drawn now."""
     outlets, number = site.uncontrolled_kw(), site.supply.wiring.number
     claims = [(name, number(row.circuit_id), row.kw) for name, row in site.state.holds.items()]
-    claims += [
-        (car.outlet, site.circuit(car), car.kw) for car in site.state.cars.values() if car.kw
-    ]
+    for car in site.state.cars.values():
+        if kw := max(car.kw, site.default_kw(car)):
+            claims.append((car.outlet, site.circuit(car), kw))
     for name, circuit, kw in claims:
         if name not in outlets or outlets[name][1] < kw:
             outlets[name] = circuit, kw
-    load = [0.0] * len(site.supply.paths)
-    for circuit, kw in outlets.values():
-        for above in site.supply.paths[circuit]:
-            load[above] += kw
-    return load
+    return site.supply.carried_kw(outlets.values())
 
 
 def _headroom_ahead(site: LiveSite) -> list[float]:
@@ -74,8 +65,9 @@ def _headroom_ahead(site: LiveSite) -> list[float]:
 
 
 def _room_ahead(site: LiveSite) -> list[float]:
-    rooms = zip(_headroom_ahead(site), site.reserved_kw(), strict=True)
-    return [room - reserved for room, reserved in rooms]
+    """What is left when every outlet that takes setpoints is at its default."""
+    floors = site.supply.carried_kw(site.uncontrolled_kw(every_default=True).values())
+    return [room - floor for room, floor in zip(_headroom_ahead(site), floors, strict=True)]
 
 
 def _within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
@@ -85,27 +77,20 @@ def _within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
         car = state.cars.get(name)
         if car is None or not car.remaining_kwh or car.outlet in state.offline:
             continue
-        (least, most), path = site.power_range(car), site.path(car)
-        kw = min(car.planned_kw, most)
-        if (
-            kw > NO_KW
-            and kw >= least - NO_KW
-            and min(room[n] for n in path) >= least - _ROUNDING_KW
-        ):
-            wishes.append((car, least, max(kw, least), path))
+        (least, most), path, default = site.power_range(car), site.path(car), site.default_kw(car)
+        kw, more = min(car.planned_kw, most), max(least - default, 0.0)
+        if kw > NO_KW and kw >= least - NO_KW and min(room[n] for n in path) >= more - _ROUNDING_KW:
+            # A change too small to matter is no change.
+            unchanged = abs(kw - car.kw) <= NO_KW / 10 and car.kw >= least
+            wishes.append((car, default + more, car.kw if unchanged else max(kw, least), path))
             for number in path:
-                room[number] -= least
-    for car, least, wish, path in wishes:
-        spare = max(min(room[number] for number in path), 0.0) + _ROUNDING_KW
-        # A change too small to matter is no change.
-        unchanged = abs(wish - car.kw) <= NO_KW / 10 and car.kw >= least
-        kw = car.kw if unchanged else wish
-        if kw - least > spare:
-            kw = least + spare - _ROUNDING_KW
-        if kw > NO_KW:
+                room[number] -= more
+    for car, counted, wish, path in wishes:
+        allowed = counted + max(min(room[number] for number in path), 0.0)
+        if (kw := wish if wish <= allowed + _ROUNDING_KW else allowed) > NO_KW:
             granted[car.id] = kw
             for number in path:
-                room[number] -= kw - least
+                room[number] -= max(kw - counted, 0.0)
     return granted
 
 
@@ -118,8 +103,8 @@ def _raise(site: LiveSite, granted: dict[str, float]) -> None:
     free = [a - b for a, b in zip(_headroom_ahead(site), committed_kw(site), strict=True)]
     for car in rising:
         held = state.holds.get(car.outlet)
-        more = max(granted[car.id] - max(car.kw, held.kw if held else 0.0), 0.0)
-        path = site.path(car)
+        counted = max(car.kw, held.kw if held else 0.0, site.default_kw(car))
+        more, path = max(granted[car.id] - counted, 0.0), site.path(car)
         if all(more <= free[number] + NO_KW for number in path):
             _set(site, car, granted[car.id])
             for number in path:
@@ -137,15 +122,13 @@ def _set(site: LiveSite, car: Car, kw: float) -> None:
 
 
 def _renew(site: LiveSite, cars: list[Car]) -> None:
-    """Date the setpoints. They end together, or one's default could come on top of the others."""
+    """Date the setpoints: together, so that they are renewed together, and before any overload."""
     life = site.config.valid_minutes * 60
     expiry = ((site.now + MOMENT) // (life / 2) + 2) * life / 2
     unsafe_at: dict[int, float] = {}
     if turns := site.supply.power_changes(site.now, expiry):
-        load = site.reserved_kw()
-        for car in cars:
-            for number in site.path(car):
-                load[number] += car.kw
+        steered = [(site.circuit(car), max(car.kw, site.default_kw(car))) for car in cars]
+        load = site.supply.carried_kw([*site.uncontrolled_kw().values(), *steered])
         for time in reversed(turns):
             for number, room in enumerate(site.supply.headroom_kw(time)):
                 if load[number] > room + NO_KW:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from chargeyard.live.safety import cut_off, on_default
+from chargeyard.live.safety import cut_off
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import Car
 from chargeyard.model import Charger
@@ -23,7 +23,6 @@ def move(site: LiveSite, car: Car, charger_id: str | None) -> None:
     if car.charger_id != charger_id:
         cut_off(site, car)
         car.charger_id, car.powered = charger_id, False
-        on_default(site, car)
 
 
 def reseat(site: LiveSite, wishes: Mapping[str, str | None]) -> None:

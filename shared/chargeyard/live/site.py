@@ -94,14 +94,17 @@ class LiveSite:
         charger = self.chargers.get(car.charger_id or "")
         return min(self.config.default_kw, charger.max_kw) if charger else 0.0
 
-    def uncontrolled_kw(self) -> dict[str, tuple[int, float]]:
-        """The circuit and power of each outlet that obeys no setpoint: offline, or idle."""
+    def uncontrolled_kw(self, every_default: bool = False) -> dict[str, tuple[int, float]]:
+        """The circuit and power of each outlet that obeys no setpoint: offline, or idle.
+
+        With `every_default`, all other chargers are taken to be idle too.
+        """
         state, number = self.state, self.supply.wiring.number
         found: dict[str, tuple[int, float]] = {}
         if default_kw := self.config.default_kw:
             steered = {car.outlet for car in state.cars.values()} - state.offline.keys()
             for name, charger in self.chargers.items():
-                if name not in steered:
+                if every_default or name not in steered:
                     found[name] = number(charger.circuit_id), min(default_kw, charger.max_kw)
         for name in state.offline:
             if hold := state.holds.get(name):
@@ -110,11 +113,9 @@ class LiveSite:
 
     def reserved_kw(self) -> list[float]:
         """By circuit, the power that is set aside for outlets that obey no setpoint."""
-        reserved = [0.0] * len(self.supply.paths)
-        for circuit, kw in self.uncontrolled_kw().values():
-            for number in self.supply.paths[circuit]:
-                reserved[number] += kw
-        return reserved
+        # A promise has to hold whichever of the other chargers are idle by then.
+        outlets = self.uncontrolled_kw(every_default=self.kind == "booking")
+        return self.supply.carried_kw(outlets.values())
 
     def room_kw(self) -> list[float]:
         """By circuit, the power that a policy can share out now."""

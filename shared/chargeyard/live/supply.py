@@ -1,7 +1,7 @@
 """What the grid connection offers over time: each circuit's room for charging, and the price."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -60,6 +60,14 @@ class Supply:
                     safe_kw = limits[number] * self._config.stale_limit_percent / 100
                     room[number] = min(room[number], safe_kw)
         return room
+
+    def carried_kw(self, loads: Iterable[tuple[int, float]]) -> list[float]:
+        """What each circuit carries of these loads, which are pairs of a circuit and a power."""
+        carried = [0.0] * len(self.paths)
+        for circuit, kw in loads:
+            for number in self.paths[circuit]:
+                carried[number] += kw
+        return carried
 
     def stale_circuits(self) -> list[str]:
         """The metered circuits without a recent reading."""

@@ -120,7 +120,7 @@ class SiteConfig(_message.Message):
     """Minutes, 5 to 30,000, for which a setpoint is valid. It is renewed halfway. Default: 15."""
     default_kw: _builtins.float
     """kW, 0 or more, of each charger's default profile, which holds when it has no valid setpoint.
-    It is set aside for each idle or offline charger. Needs site.chargers. Default: 0.
+    Every charger counts as drawing at least this. Needs site.chargers. Default: 0.
     """
     no_show_minutes: _builtins.float
     """Minutes, 0 to 1,440, after its arrival at which an unused reservation lapses. Default: 15."""

@@ -126,7 +126,7 @@ def _wire(
 def _limits_above(parent: Ints, limited: Bools) -> list[int]:
     """By circuit, how many limits a kWh passes, so that it is not charged for each."""
     counts: list[int] = []
-    for above, own in zip(parent.tolist(), limited.any(1).tolist(), strict=True):
+    for above, own in zip(parent.tolist(), map(any, limited.tolist()), strict=True):
         counts.append(own + (counts[above] if above >= 0 else 0))
     return counts
 
