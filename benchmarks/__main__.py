@@ -12,7 +12,22 @@ from benchmarks.support import ROOT, SkippedError
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 # In the order of the page.
-NAMES = ("fleet",)
+NAMES = (
+    "fleet",
+    "pool",
+    "fleet_paper",
+    "parking",
+    "parking_paper",
+    "booking",
+    "booking_paper",
+    "routing",
+    "live_parking",
+    "live_fleet",
+    "dispatch",
+    "operations",
+    "start_up",
+    "time_limits",
+)
 
 
 def _introduction() -> str:

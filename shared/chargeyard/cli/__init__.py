@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -31,8 +30,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in _MODULES:
-        if find_spec(f"chargeyard.cli.{name}"):
-            app.add_typer(import_module(f"chargeyard.cli.{name}").app)
+        app.add_typer(import_module(f"chargeyard.cli.{name}").app)
     return app
 
 

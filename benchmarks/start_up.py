@@ -1,0 +1,30 @@
+"""How long a user waits for a command that has little to do."""
+
+import statistics
+import sys
+
+from benchmarks.support import measure, table
+
+TITLE = "Start-up"
+
+_RUNS = 7
+_COMMANDS = (
+    ("--help",),
+    ("check", "examples/depot.json"),
+    ("plan", "examples/depot.json", "--quiet"),
+)
+
+
+def run() -> str:
+    """The section's text."""
+    rows = []
+    for words in _COMMANDS:
+        runs = [measure(sys.executable, "-m", "chargeyard", *words) for _ in range(_RUNS)]
+        seconds = [run.seconds for run in runs]
+        times = f"{statistics.median(seconds):.2f} s", f"{max(seconds):.2f} s"
+        rows.append([f"`chargeyard {' '.join(words)}`", *times, f"{runs[0].megabytes:.0f} MB"])
+    return f"""
+Each command runs {_RUNS} times in a new process, after `make install` has compiled the kernels.
+
+{table(["Command", "Median", "Slowest", "Memory"], rows)}
+"""
