@@ -46,7 +46,7 @@ class _CarPark:
         tariff = {"currency": "EUR", "prices": prices}
         named = site.model_copy(update={"id": name})
         dispatch.put_site({"site": named, "tariff": tariff, "policy": policy})
-        dispatch.report(name, *(self._arrival() for _ in range(cars)))
+        self._update = dispatch.report(name, *(self._arrival() for _ in range(cars))).update
 
     def events(self, readings: int) -> Iterator[Event]:
         """For ever: a car leaves, one comes, and then this many meters are read."""
@@ -55,16 +55,15 @@ class _CarPark:
                 unplug=Unplug(id=self._present.pop(self._draw.randrange(len(self._present))))
             )
             yield self._arrival()
-            for name in self._draw.sample(self._present, readings):
-                yield Event(
-                    meter_reading=MeterReading(id=name, energy_kwh=self._draw.random() / 20)
-                )
+            for _ in range(readings):
+                point = self._draw.choice(self._update.setpoints)
+                yield Event(meter_reading=MeterReading(id=point.id, kw=point.kw))
 
     def send(self, event: Event) -> tuple[float, bool]:
         """The milliseconds until the answer, and whether the safe rule gave it."""
         started = time.perf_counter()
-        update = self._dispatch.report(self.name, event).update
-        return (time.perf_counter() - started) * 1000, bool(update.fallback)
+        self._update = self._dispatch.report(self.name, event).update
+        return (time.perf_counter() - started) * 1000, bool(self._update.fallback)
 
     def _arrival(self) -> Event:
         draw, kwh = self._draw, self._draw.uniform(5, 30)
@@ -174,7 +173,7 @@ Cars leave and come in turn, so every event makes the policy decide.
 
 ### 100 sites with 20 cars each, and {_CALLERS} callers
 
-The other events are meter readings.
+The other events are meter readings that agree with the setpoints, and so need no new decision.
 
 {table(throughput_header, many)}
 """

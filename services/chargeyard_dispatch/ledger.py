@@ -14,6 +14,7 @@ from typing import NamedTuple
 from chargeyard.runtime.errors import not_found
 from chargeyard.runtime.store import Store, key, text, unpack
 from chargeyard.v1.dispatch_state_pb2 import LiveTotals, SiteUpdate
+from chargeyard_dispatch.script import Script
 
 KEPT_EVENT_IDS = 10_000
 KEPT_UPDATES = 1_000
@@ -77,7 +78,7 @@ class Ledger:
     """Reads and writes live sites."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._commit = store, store.register_script(_COMMIT)
+        self._store, self._commit = store, Script(store, _COMMIT)
 
     def find(self, site_id: str) -> Stored | None:
         """The site, if it is live."""
@@ -95,14 +96,13 @@ class Ledger:
     def commit(self, site_id: str, on_mark: str, change: Change) -> str | None:
         """The new mark; None if the site has moved on or has seen one of the events."""
         mark, lifetime = secrets.token_hex(8), _REPLAY_SECONDS if change.replay else 0
-        # In one argument, because the client spends longer on each than the store does on all.
         head = on_mark, mark, change.version, change.wake_at, lifetime, KEPT_UPDATES, KEPT_EVENT_IDS
         arguments = [
-            *(site_id, json.dumps(list(map(str, head)))),
+            *(site_id.encode(), json.dumps(list(map(str, head))).encode()),
             *(change.config, change.state, change.totals, change.update),
-            *(part for pair in change.answers.items() for part in pair),
+            *(part for name, data in change.answers.items() for part in (name.encode(), data)),
         ]
-        return mark if self._commit([*_keys(site_id), _DUE], arguments) else None
+        return mark if self._commit([*_keys(site_id), _DUE.encode()], arguments) else None
 
     def delete(self, site_id: str) -> None:
         """Forget a site."""
@@ -150,5 +150,6 @@ class Ledger:
 
 
 @lru_cache(maxsize=4096)
-def _keys(site_id: str) -> tuple[str, ...]:
-    return tuple(key(family, site_id) for family in ("live", "live-log", "live-seen", "live-order"))
+def _keys(site_id: str) -> tuple[bytes, ...]:
+    families = ("live", "live-log", "live-seen", "live-order")
+    return tuple(key(family, site_id).encode() for family in families)

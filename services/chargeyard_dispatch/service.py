@@ -153,4 +153,5 @@ def _warm_up() -> None:
     # The collector would otherwise walk all of numba's objects in the midst of some call.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(20_000)
     log.info("warm")

@@ -139,3 +139,56 @@ def test_a_paused_charger_still_counts_as_its_default():
     assert yard.send(dear, paused) == {"dear": 8, "paused": 0}
     yard.send({"charger_offline": {"charger_id": "c1"}}, unplug("paused"))
     assert committed_kw(yard.site) == [10]
+
+
+def test_a_charger_that_a_car_has_left_gets_time_to_drop_its_setpoint():
+    yard = Yard(site=chargers(2), ramp_seconds=5)
+    yard.send(plug_in("a", charger_id="c1"))
+    assert yard.send(unplug("a"), plug_in("b", charger_id="c2")) == {"b": 0}
+    assert yard.wait_until(5 * SECOND) == {"b": 10}
+
+
+@pytest.mark.parametrize(
+    "going", [unplug("a"), {"plug_in": {"id": "a", "charger_id": "c3"}}], ids=["left", "moved"]
+)
+def test_a_charger_found_offline_late_keeps_the_setpoint_of_a_car_that_is_gone(going):
+    yard = Yard(site=chargers(3), valid_minutes=20)
+    yard.send(plug_in("a", charger_id="c1"))
+    yard.wait_until(2 * MINUTE)
+    yard.send(going, plug_in("b", charger_id="c2"))
+    now = yard.send({"time": at(MINUTE), "charger_offline": {"charger_id": "c1"}})
+    assert sum(now.values()) == 0
+    assert sum(yard.wait_until(20 * MINUTE).values()) == 10
+
+
+def test_a_charger_found_offline_late_is_taken_to_have_missed_an_earlier_expiry():
+    yard = Yard(site=chargers(2), valid_minutes=20)
+    yard.send(plug_in("a", charger_id="c1"))
+    yard.wait_until(2 * MINUTE)
+    yard.send(
+        {"limit_update": {"kw": 8, "start": at(5 * MINUTE)}}, plug_in("b", 0, charger_id="c2")
+    )
+    yard.send({"time": at(MINUTE), "charger_offline": {"charger_id": "c1"}})
+    yard.send({"need_changed": {"id": "b", "energy_kwh": 20}})
+    assert yard.wait_until(6 * MINUTE)["b"] == 0
+    assert yard.wait_until(20 * MINUTE)["b"] == 8
+
+
+def test_a_charger_that_comes_back_only_for_a_moment_keeps_its_power_reserved():
+    yard = Yard(site=chargers(2), ramp_seconds=5, valid_minutes=20)
+    yard.send(plug_in("a", charger_id="c1"))
+    yard.send({"charger_offline": {"charger_id": "c1"}}, unplug("a"), plug_in("b", charger_id="c2"))
+    yard.wait_until(MINUTE)
+    yard.send({"charger_online": {"charger_id": "c1"}})
+    yard.send({"charger_offline": {"charger_id": "c1"}})
+    assert yard.wait_until(19 * MINUTE) == {"b": 0}
+
+
+def test_a_fresh_reading_does_not_hide_a_rise_in_the_forecast():
+    yard = Yard(ramp_seconds=5)
+    forecast = [span(0, MINUTE, kw=2), span(MINUTE, 1, kw=7)]
+    yard.send({"base_load_update": {"base_load": forecast}}, {"circuit_reading": {"base_kw": 1}})
+    assert yard.send(plug_in("a")) == {"a": 9}
+    assert yard.wait_until(MINUTE - 4 * SECOND) == {"a": 4}
+    yard.wait_until(1.5 * MINUTE)
+    assert yard.send({"circuit_reading": {"base_kw": 3}}) == {"a": 7}
