@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from chargeyard.solvers.run import COMPILING
+from chargeyard.solvers.run import LOADING
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,10 +30,10 @@ def lean_kernel(function: F) -> F:
 
 class _PauseClock(event.Listener):  # type: ignore[misc]
     def on_start(self, _event: object) -> None:
-        COMPILING.start()
+        LOADING.__enter__()
 
     def on_end(self, _event: object) -> None:
-        COMPILING.stop()
+        LOADING.__exit__()
 
 
 # The lock is held while a kernel is compiled, and while one is loaded from the cache.

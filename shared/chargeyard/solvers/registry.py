@@ -9,6 +9,7 @@ from chargeyard.model.errors import invalid
 from chargeyard.model.parse import suggestion
 from chargeyard.model.problem import Kind
 from chargeyard.solvers.features import uses
+from chargeyard.solvers.run import LOADING
 
 if TYPE_CHECKING:
     from chargeyard.solvers.method import Method
@@ -30,7 +31,8 @@ def load(kind: Kind, name: str) -> "Method":
             "method", f"{name!r} is no {kind} method{hint} Choose from {', '.join(known)}"
         )
     module = "global_heuristic" if name == "global" else name.replace("-", "_")
-    method: Method = import_module(f"chargeyard.solvers.{kind}.{module}").METHOD
+    with LOADING:
+        method: Method = import_module(f"chargeyard.solvers.{kind}.{module}").METHOD
     return method
 
 

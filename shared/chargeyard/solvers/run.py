@@ -16,23 +16,23 @@ class _Stopwatch(threading.local):
     _depth = 0
     _since = 0.0
 
-    def start(self) -> None:
+    def __enter__(self) -> None:
         if self._depth == 0:
             self._since = time.monotonic()
         self._depth += 1
 
-    def stop(self) -> None:
+    def __exit__(self, *_error: object) -> None:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += time.monotonic() - self._since
 
 
-COMPILING = _Stopwatch()
+LOADING = _Stopwatch()
 
 
 def clock() -> float:
-    """Seconds that stand still while a kernel compiles, so a first plan is as good as any other."""
-    return time.monotonic() - COMPILING.seconds
+    """Seconds that stand still while code loads or compiles, so a first plan is as good as any."""
+    return time.monotonic() - LOADING.seconds
 
 
 @dataclass(frozen=True)

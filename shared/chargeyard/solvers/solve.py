@@ -1,6 +1,8 @@
 """The one way in: a problem and limits in, a checked plan out."""
 
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from chargeyard.model import Fault, InvalidInputError, Plan, Problem, parse_problem
@@ -34,7 +36,8 @@ def solve(
     """
     started = clock()
     check_limits(time_limit_seconds, seed)
-    problem = parse_problem(problem)
+    with _collector_paused():
+        problem = parse_problem(problem)
     chosen = registry.choose(problem, method, options or {})
     run = Run(
         seconds=time_limit_seconds,
@@ -43,13 +46,27 @@ def solve(
         previous=previous,
         cancelled=cancelled or (lambda: False),
         on_progress=on_progress or (lambda _: None),
+        started=started,
     )
     draft = chosen.solve(problem, run)
     draft.method = draft.method or method
-    plan = finish(problem, draft)
-    if problem.tariff is not None and problem.routing is None:
-        plan = _with_baseline(problem, plan, run)
-    return plan.model_copy(update={"solve_seconds": round(clock() - started, 3)})
+    with _collector_paused():
+        plan = finish(problem, draft)
+        if problem.tariff is not None and problem.routing is None:
+            plan = _with_baseline(problem, plan, run)
+    return plan.model_copy(update={"solve_seconds": round(run.elapsed(), 3)})
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Making many small objects sets off full collections, which double the time at large sizes."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:

@@ -22,6 +22,8 @@ from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.run import Run
 
 _TINY_KWH = 1e-7
+# Building a flow cannot be interrupted, and no flow takes less than this.
+_SECONDS_PER_CELL = 5e-7
 _DISCRETE = Feature.CHARGERS | Feature.MIN_POWER | Feature.CHARGE_CURVE | Feature.UNINTERRUPTED
 
 
@@ -52,6 +54,7 @@ class Judge:
         self.discrete = bool(features(depot.problem) & _DISCRETE)
         self.misled = False  # whether the flow has passed what the march could not charge
         self.with_prices = False
+        self._cells = len(depot.electric) * depot.grid.slots
 
     def charge(self, assignment: Ints, run: Run, most_loss: float = np.inf) -> Candidate | None:
         """The assignment as a candidate; None if the run ends first.
@@ -77,6 +80,8 @@ class Judge:
         return build_yard(self._depot.problem, self._depot.grid, needs_of(self._depot, assignment))
 
     def _flow(self, yard: Yard, run: Run) -> Relaxed | None:
+        if run.over() or run.remaining() < _SECONDS_PER_CELL * self._cells:
+            return None
         if flow := relaxed_charging(*loosened(yard, self._depot.grid), run.over, self.with_prices):
             self.cuts.learn(flow)
             if flow.feasible and self.with_prices:
