@@ -22,9 +22,9 @@ from chargeyard.solvers.highs import ABSENT, Goal, Program, Solution
 
 
 class FleetProgram:
-    """`program` with its `goals` by name, in order. `exact` and `relaxed` as in `ChargingModel`.
+    """`program` with the `goals` of `figures.py`. `exact` and `relaxed` as in `ChargingModel`.
 
-    `kept`, an earlier assignment, adds the last goal "changes": the trips taken from their vehicle.
+    `kept`, an earlier assignment, adds the last goal: the trips taken from their vehicle.
     """
 
     def __init__(self, depot: Depot, relaxed: bool = False, kept: Ints | None = None) -> None:
@@ -46,16 +46,16 @@ class FleetProgram:
         self._site = SiteRows(self.program, yard, depot.grid, *self._whereabouts(), relaxed)
         curved = np.flatnonzero(has_curve(yard) & (not relaxed))
         self.exact = depot.grid.exact and self._site.is_relaxation and not len(curved)
-        self.goals = {
-            "unserved": Goal((self._takes, -1), constant=len(trips)),
-            "missing_kwh": self._add_batteries(curved),
-            "electric_km": Goal((self._drives, trips["km"]), maximise=True),
-            "cost": self._site.cost,
-        }
+        self.goals = [
+            Goal((self._takes, -1), constant=len(trips)),
+            self._add_batteries(curved),
+            Goal((self._drives, -trips["km"]), constant=float(trips["km"].sum())),
+            self._site.cost,
+        ]
         if kept is not None:
             had = np.flatnonzero(kept >= 0)
             stays = self._takes[self._crew_of[kept[had]], had]
-            self.goals["changes"] = Goal((stays, -1), constant=len(had))
+            self.goals.append(Goal((stays, -1), constant=len(had)))
 
     def start(self, assignment: Ints, charging: Charging) -> Floats:
         """A plan as a warm start."""
