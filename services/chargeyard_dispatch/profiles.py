@@ -7,7 +7,7 @@ from datetime import datetime
 from chargeyard.formats import ocpp
 from chargeyard.live.site import LiveSite
 from chargeyard.live.timeline import instant
-from chargeyard.model import Plan, Problem
+from chargeyard.model import InvalidInputError, Plan, Problem
 from chargeyard.model.errors import invalid
 from chargeyard.model.parse import parse
 from chargeyard.runtime.bridge import to_data
@@ -39,7 +39,12 @@ def export_setpoints(
             kw, until = (
                 (car.kw, car.valid_until) if car.valid_until >= site.now + 1 else (0, lapses)
             )
-        payload = ocpp.setpoint_request(settings, kw, now, instant(until), transaction)
+        try:
+            payload = ocpp.setpoint_request(settings, kw, now, instant(until), transaction)
+        except InvalidInputError as error:
+            if car is None or error.faults[0].path != "transaction_id":
+                raise
+            raise invalid(f"transaction_ids.{car.id}", error.faults[0].message) from None
         answer.profiles.append(_profile(name, settings, payload))
     return answer
 

@@ -10,7 +10,7 @@ import redis
 
 from chargeyard.live import clock
 from chargeyard.live.config import parse_config
-from chargeyard.live.events import Event, parse_event
+from chargeyard.live.events import Event, parse_events
 from chargeyard.live.timeline import instant
 from chargeyard.live.warm import warm
 from chargeyard.model.errors import invalid
@@ -129,7 +129,7 @@ def _events(request: pb.ReportEventsRequest) -> list[Event]:
         raise invalid(
             "events", f"must hold 1 to {MAX_TRIPS:,} events (got {len(request.events):,})"
         )
-    events = [parse_event(to_data(e), f"events[{i}]") for i, e in enumerate(request.events)]
+    events = parse_events(map(to_data, request.events))
     for index, event in enumerate(events):
         if event.id is None:
             raise invalid(f"events[{index}].id", "is required, so that a repeat can be told")

@@ -64,6 +64,15 @@ def test_an_invalid_batch_leaves_the_state_untouched(dispatch, yard):
     assert powers(dispatch.report(yard, plug_in("b")).update) == {"a": 5, "b": 5}
 
 
+@pytest.mark.parametrize("form", [dict, events_pb.Event], ids=["mapping", "message"])
+def test_every_malformed_event_of_a_call_is_named(dispatch, yard, form):
+    events = [form(limit_update={"kw": kw}) for kw in (-1, 1, -2)]
+    with pytest.raises(InvalidInputError) as refusal:
+        dispatch.report(yard, *events)
+    paths = [fault.path for fault in refusal.value.faults]
+    assert paths == ["events[0].limit_update.kw", "events[2].limit_update.kw"]
+
+
 def test_a_malformed_message_is_refused_by_field(dispatch, yard):
     nan = events_pb.Event(circuit_reading={"base_kw": float("nan")})
     with pytest.raises(InvalidInputError, match=r"events\[0\].circuit_reading.base_kw"):
@@ -144,6 +153,25 @@ def test_a_new_configuration_keeps_the_cars(dispatch, site_id):
         dispatch.put_site(config(site_id=site_id, site=chargers(1)))
     with pytest.raises(ServiceError, match="already live"):
         dispatch.put_site(lower, only_if_new=True)
+
+
+def test_a_renamed_circuit_keeps_the_power_of_its_offline_charger_reserved(dispatch, site_id):
+    dispatch.put_site(config(site_id=site_id, policy="edf", site=chargers(2)))
+    dispatch.report(site_id, plug_in("a", charger_id="c1"))
+    dispatch.report(site_id, {"charger_offline": {"charger_id": "c1"}}, unplug("a"))
+    dispatch.report(site_id, plug_in("b", charger_id="c2"))
+    renamed = {"circuits": [{"id": "mains", "limit_kw": 12}], **chargers(2)}
+    assert powers(dispatch.put_site(config(site_id=site_id, site=renamed))) == {"b": 2}
+
+
+def test_a_vehicle_cannot_be_taken_off_the_list_while_it_charges(dispatch, site_id):
+    vehicles = [ev(name, initial_percent=10) for name in "ab"]
+    dispatch.put_site(config(20, site_id, fleet={"vehicles": vehicles}))
+    fewer = config(20, site_id, fleet={"vehicles": vehicles[1:]})
+    with pytest.raises(InvalidInputError, match="'a' is still charging"):
+        dispatch.put_site(fewer)
+    dispatch.report(site_id, {"vehicle_left": {"vehicle_id": "a"}})
+    assert list(powers(dispatch.put_site(fewer))) == ["b"]
 
 
 def test_a_deleted_site_is_gone_from_every_replica(dispatch, replica, yard):

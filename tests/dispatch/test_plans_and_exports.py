@@ -90,6 +90,8 @@ def test_setpoints_export_as_each_charger_wants_them(dispatch, site_id):
     assert sorted(map(limit_of, answer.defaults)) == [(2.8, "A"), (2000, "W"), (2000, "W")]
     with pytest.raises(InvalidInputError, match=r"chargers.c1.unit"):
         dispatch.export_setpoints(site_id, chargers={"c1": {"unit": "hp"}})
+    with pytest.raises(InvalidInputError, match=r"transaction_ids.a: must be a 32-bit integer"):
+        dispatch.export_setpoints(site_id, transaction_ids={"a": "tx-1"})
 
 
 def test_a_plan_exports_only_to_its_own_site(dispatch, store, site_id):

@@ -214,3 +214,10 @@ def test_the_reference_day_serves_every_car_at_four_fifths_of_the_bound():
     assert plan.summary.unserved == 0
     assert plan.summary.profit >= 0.8 * 83.8398
     assert referee_faults(problem, plan) == []
+
+
+def test_a_car_without_a_reservation_does_not_inherit_the_block_on_its_charger():
+    yard = car_park()
+    assert yard.send(reserve("a", 0, 4, 20), arrive("a", charger_id="c1"))["a"] > 0
+    assert yard.send(arrive("stranger", charger_id="c1")) == {}
+    assert list(refusals(yard)) == ["stranger"]

@@ -32,6 +32,7 @@ OFFLINE, ONLINE = ({f"charger_{state}": {"charger_id": "c1"}} for state in ("off
             {"need_changed": {"id": "a", "energy_kwh": 1}},
         ),
         ({"limit_update": {"kw": 3, "start": at(0)}}, {"limit_update": {"kw": 9}}),
+        ({"limit_update": {"kw": 3}}, {"limit_update": {"kw": 9}}),
         ({"circuit_reading": {"base_kw": 8}}, {"circuit_reading": {"base_kw": 0}}),
         (OFFLINE, ONLINE),
         (plug_in("b", charger_id="c2"), plug_in("gone", charger_id="c2")),

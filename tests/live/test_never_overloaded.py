@@ -48,7 +48,7 @@ class Site(RuleBasedStateMachine):
         self.config = parse_config({"site": site, "policy": policy or "auto", **fields})
         self.policy, self.now = None if policy else RECKLESS, seconds(0)
         self.stored = SiteState(self.now).dump()
-        self.profiles, self.slowing, self.offline, self.limits, self.on = {}, [], set(), [], {}
+        self.profiles, self.slowing, self.offline, self.limits = {}, [], set(), []
         self.send()
         for name, charger in zip("abc", ("c1", "c2", "c3"), strict=True):
             self.plug_in(name, charger, 30, 3600)
@@ -68,14 +68,11 @@ class Site(RuleBasedStateMachine):
             point = given.get(charger)
             if point is not None:
                 assert point.kw == 0 or self.min_kw - 1e-6 <= point.kw <= MAX_KW + 1e-6
-                # For a while it may go on with its old profile.
-                old_kw, expiry = self.profiles.get(charger, (0, 0))
-                self.slowing.append((charger, old_kw, min(expiry, self.now + RAMP)))
-                self.slowing.append((charger, DEFAULT_KW, self.now + RAMP))
-            else:
-                self.slowing = [row for row in self.slowing if row[0] != charger]
+            # For a while it may go on with its old profile, also for the next car to plug in.
+            old_kw, expiry = self.profiles.get(charger, (0, 0))
+            self.slowing.append((charger, old_kw, min(expiry, self.now + RAMP)))
+            self.slowing.append((charger, DEFAULT_KW, self.now + RAMP))
             self.profiles[charger] = (point.kw, point.valid_until) if point else (DEFAULT_KW, 0)
-            self.on[charger] = point and point.id
         return True
 
     def limit_of(self, charger, time):
@@ -103,18 +100,13 @@ class Site(RuleBasedStateMachine):
 
     @rule(name=cars, charger=plugs, kwh=st.sampled_from([0.05, 1, 30]), stay=st.integers(60, 9000))
     def plug_in(self, name, charger, kwh, stay):
-        if (
-            name not in self.on.values()
-            and not self.on.get(charger)
-            and charger not in self.offline
-        ):
-            need = {"energy_kwh": kwh, "departure": instant(self.now + stay), "value": stay}
-            self.send(plug_in={"id": name, "charger_id": charger, **need})
+        """Also a car that moves, one that takes another's place, and on an offline charger."""
+        need = {"energy_kwh": kwh, "departure": instant(self.now + stay), "value": stay}
+        self.send(plug_in={"id": name, "charger_id": charger, **need})
 
     @rule(name=cars)
     def unplug(self, name):
-        if not any(self.on.get(charger) == name for charger in self.offline):
-            self.send(unplug={"id": name})
+        self.send(unplug={"id": name})
 
     @rule(
         name=cars,
@@ -136,6 +128,13 @@ class Site(RuleBasedStateMachine):
     @rule(charger=plugs)
     def go_offline(self, charger):
         self.offline.add(charger)
+        self.send(charger_offline={"charger_id": charger})
+
+    @rule(charger=plugs, name=cars, to=st.none() | plugs)
+    def miss_an_order(self, charger, name, to):
+        """A charger drops out just before a car leaves or moves, which is reported first."""
+        self.offline.add(charger)
+        self.unplug(name) if to is None else self.plug_in(name, to, 30, 3600)
         self.send(charger_offline={"charger_id": charger})
 
     @precondition(lambda self: self.offline)

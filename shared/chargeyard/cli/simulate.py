@@ -133,18 +133,20 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
 def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
     """Replays on a site of its own, so that no live one is touched, and removes it afterwards."""
     from chargeyard.model import ChargeyardError
+    from chargeyard.runtime.bridge import to_message
     from chargeyard.runtime.updates import answer_of
+    from chargeyard.v1 import dispatch_events_pb2, dispatch_state_pb2
 
     site_id, made = replay_id or f"replay-{secrets.token_hex(8)}", []
     with remote.connect() as client:
 
         def send(events: Sequence["Event"]) -> "Answer":
-            return answer_of(client.dispatch.report(site_id, *events, patient=True).update)
+            messages = (to_message(event, dispatch_events_pb2.Event) for event in events)
+            return answer_of(client.dispatch.report(site_id, *messages, patient=True).update)
 
         def connect(config: "SiteConfig") -> "Send":
-            named = config.model_copy(
-                update={"site": config.site.model_copy(update={"id": site_id})}
-            )
+            named = to_message(config, dispatch_state_pb2.SiteConfig)
+            named.site.id = site_id
             made.append(client.dispatch.put_site(named, only_if_new=True))
             return send
 

@@ -2,21 +2,20 @@
 
 import secrets
 import time
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from chargeyard.client.connection import Connection, patiently, unavailable
 from chargeyard.model import Plan, Problem, parse_problem
-from chargeyard.model.base import Model
-from chargeyard.runtime.bridge import plan_of, to_message
+from chargeyard.runtime.bridge import plan_of, to_data, to_message
 from chargeyard.runtime.errors import ServiceError
 from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_events_pb2 import Event
 from chargeyard.v1.dispatch_pb2_grpc import DispatchServiceStub
 from chargeyard.v1.dispatch_state_pb2 import SiteConfig, SiteUpdate
 
-Fields = Mapping[str, Any] | Model
+Fields = Mapping[str, Any]
 
 
 class DispatchClient:
@@ -115,11 +114,10 @@ class DispatchClient:
         return plan_of(self._call(self._stub.Route, request).plan)
 
 
-def _messages(events: Iterable[Event | Fields]) -> Iterable[Event]:
-    from chargeyard.live.events import parse_event
+def _messages(events: Sequence[Event | Fields]) -> list[Event]:
+    if len(ready := [event for event in events if isinstance(event, Event)]) == len(events):
+        return ready
+    from chargeyard.live.events import parse_events
 
-    for index, event in enumerate(events):
-        if isinstance(event, Event):
-            yield event
-        else:
-            yield to_message(parse_event(event, f"events[{index}]"), Event)
+    rows = (to_data(event) if isinstance(event, Event) else event for event in events)
+    return [to_message(event, Event) for event in parse_events(rows)]

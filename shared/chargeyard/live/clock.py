@@ -142,6 +142,7 @@ def _account(site: LiveSite, stops: dict[float, float], time: float) -> None:
 def _expire(site: LiveSite) -> None:
     state, now = site.state, site.now
     state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
+    state.withdrawn = {n: old for n, old in state.withdrawn.items() if not site.due(old.hold.until)}
     for car in state.cars.values():
         if car.kw and site.due(car.valid_until):
             # A charger that obeys at once, and is renewed in that very instant, has never stopped.

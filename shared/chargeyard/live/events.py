@@ -1,15 +1,25 @@
 """What can happen at a site. See `dispatch_events.proto` for units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from pydantic import Field
 
-from chargeyard.model import Fault, Plan, PowerInterval, Price, Problem, Reservation, Trip
+from chargeyard.model import (
+    Fault,
+    InvalidInputError,
+    Plan,
+    PowerInterval,
+    Price,
+    Problem,
+    Reservation,
+    Trip,
+)
 from chargeyard.model.base import Id, Instant, Model, NonNegative, Number, Percent
 from chargeyard.model.parse import parse
 
 MAX_INTERVALS = 5_000
+_MOST_FAULTS = 1_000
 
 
 class Cancel(Model):
@@ -174,3 +184,19 @@ def parse_event(data: object, path: str = "") -> Event:
             yield Fault(path, f"an event reports exactly one thing; this reports {found}")
 
     return parse(Event, data, one_kind, path)
+
+
+def parse_events(rows: Iterable[object]) -> list[Event]:
+    """The events of one call. Raises `InvalidInputError` with the faults of all that have any."""
+    events: list[Event] = []
+    faults: list[Fault] = []
+    for index, row in enumerate(rows):
+        try:
+            events.append(parse_event(row, f"events[{index}]"))
+        except InvalidInputError as error:
+            faults += error.faults
+            if len(faults) >= _MOST_FAULTS:
+                break
+    if faults:
+        raise InvalidInputError(faults)
+    return events

@@ -7,7 +7,7 @@ any known fall in a limit would make it unsafe.
 """
 
 from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NO_KW, Car, Hold
+from chargeyard.live.state import NO_KW, Car, Hold, Withdrawn
 from chargeyard.live.timeline import MOMENT
 
 # What floating point may add to a sum of setpoints.
@@ -33,13 +33,22 @@ def cut_off(site: LiveSite, car: Car) -> None:
         _set(site, car, 0.0)
 
 
-def hold(site: LiveSite, car: Car, kw: float, until: float) -> None:
-    """Count `kw` against the car's outlet until then, whatever its setpoint."""
-    if earlier := site.state.holds.get(car.outlet):
-        kw, until = max(kw, earlier.kw), max(until, earlier.until)
-    if kw > 0 and not site.due(until):
-        circuit_id = site.supply.wiring.circuits[site.circuit(car)].id
-        site.state.holds[car.outlet] = Hold(circuit_id, kw, until)
+def lose_touch(site: LiveSite, outlet: str, car: Car | None, since: float) -> None:
+    """Count against an outlet that has gone offline the most that it can still be allowing."""
+    state = site.state
+    state.offline.setdefault(outlet, since)
+    if car is not None:
+        _hold(site, outlet, _setpoint(site, car))
+    old = state.withdrawn.get(outlet)
+    if old is not None and since < old.time + site.config.ramp_seconds:
+        _hold(site, outlet, old.hold)
+
+
+def regain_touch(site: LiveSite, outlet: str) -> None:
+    """Release what an offline outlet held, once it has had time to take its new setpoint."""
+    del site.state.offline[outlet]
+    if held := site.state.holds.pop(outlet, None):
+        _come_down(site, outlet, held)
 
 
 def committed_kw(site: LiveSite) -> list[float]:
@@ -113,12 +122,37 @@ def _raise(site: LiveSite, granted: dict[str, float]) -> None:
 
 def _set(site: LiveSite, car: Car, kw: float) -> None:
     if kw < car.kw:
-        hold(site, car, car.kw, site.now + site.config.ramp_seconds)
-        car.earlier_kw = car.kw if site.due(car.earlier_until) else max(car.kw, car.earlier_kw)
-        car.earlier_until = max(car.earlier_until, car.valid_until)
+        _come_down(site, car.outlet, _setpoint(site, car))
     if kw and not car.powered:
         car.powered, car.plug_ins = True, car.plug_ins + 1
     car.kw, car.changed_at = kw, site.now
+
+
+def _setpoint(site: LiveSite, car: Car) -> Hold:
+    return Hold(site.supply.wiring.circuits[site.circuit(car)].id, car.kw, car.valid_until)
+
+
+def _come_down(site: LiveSite, outlet: str, old: Hold) -> None:
+    _hold(site, outlet, old._replace(until=site.now + site.config.ramp_seconds))
+    _withdraw(site, outlet, old)
+
+
+def _hold(site: LiveSite, outlet: str, new: Hold) -> None:
+    if new.kw > 0 and not site.due(new.until):
+        site.state.holds[outlet] = _both(new, site.state.holds.get(outlet, new))
+
+
+def _withdraw(site: LiveSite, outlet: str, old: Hold) -> None:
+    """Remember a setpoint until it expires, as its outlet may turn out to have been offline."""
+    if old.kw > 0 and not site.due(old.until):
+        earlier = site.state.withdrawn.get(outlet)
+        site.state.withdrawn[outlet] = Withdrawn(
+            _both(old, earlier.hold) if earlier else old, site.now
+        )
+
+
+def _both(first: Hold, second: Hold) -> Hold:
+    return Hold(first.circuit_id, max(first.kw, second.kw), max(first.until, second.until))
 
 
 def _renew(site: LiveSite, cars: list[Car]) -> None:
@@ -134,7 +168,9 @@ def _renew(site: LiveSite, cars: list[Car]) -> None:
                 if load[number] > room + NO_KW:
                     unsafe_at[number] = time
     for car in cars:
-        car.valid_until = expiry
+        until = expiry
         if unsafe_at and car.kw > site.default_kw(car):
-            ends = (unsafe_at[number] for number in site.path(car) if number in unsafe_at)
-            car.valid_until = min(car.valid_until, min(ends, default=car.valid_until))
+            until = min(unsafe_at.get(number, expiry) for number in site.path(car))
+        if until < car.valid_until:
+            _withdraw(site, car.outlet, _setpoint(site, car))
+        car.valid_until = until

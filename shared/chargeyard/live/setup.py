@@ -6,7 +6,7 @@ from chargeyard.live.clock import month_end
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.depot import park, set_level
 from chargeyard.live.site import LiveSite
-from chargeyard.live.state import FleetVehicle
+from chargeyard.live.state import FleetVehicle, Hold
 from chargeyard.model import Fault, InvalidInputError
 
 
@@ -23,12 +23,25 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
     state.base_load = {name: row for name, row in state.base_load.items() if name in circuit_ids}
     dropped = set(earlier.metered_circuit_ids if earlier else ()) - set(config.metered_circuit_ids)
     state.readings = {n: row for n, row in state.readings.items() if n in circuit_ids - dropped}
-    state.holds = {name: row for name, row in state.holds.items() if row.circuit_id in circuit_ids}
+    state.holds = {name: _rewired(site, name, row) for name, row in state.holds.items()}
+    state.withdrawn = {
+        name: old._replace(hold=_rewired(site, name, old.hold))
+        for name, old in state.withdrawn.items()
+    }
     outlets = site.chargers or state.cars
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
     _muster(site)
     state.totals.peak_kw = max(state.totals.peak_kw, site.supply.tariff.peak_so_far_kw)
     state.totals.month_end = month_end(site)
+
+
+def _rewired(site: LiveSite, outlet: str, hold: Hold) -> Hold:
+    """Power that may still be drawn counts where its outlet now is, or at least on the root."""
+    circuits, charger = site.supply.wiring.circuits, site.chargers.get(outlet)
+    if charger is None and any(circuit.id == hold.circuit_id for circuit in circuits):
+        return hold
+    number = site.supply.wiring.number(charger.circuit_id if charger else None)
+    return hold._replace(circuit_id=circuits[number].id)
 
 
 def _muster(site: LiveSite) -> None:
@@ -59,6 +72,9 @@ def _in_use(site: LiveSite, earlier: SiteConfig) -> Iterator[Fault]:
             yield Fault("site.chargers", f"{car.id!r} is still on charger {car.charger_id!r}")
         elif car.kw and site.chargers and not car.charger_id:
             yield Fault("site.chargers", f"{car.id!r} is still charging on a plug of its own")
+        vehicle = site.vehicles.get(car.id)
+        if car.kw and site.kind == kind == "fleet" and (vehicle is None or vehicle.combustion):
+            yield Fault("fleet.vehicles", f"{car.id!r} is still charging: report that it has left")
         if site.kind != "fleet" and car.circuit_id and car.circuit_id not in circuit_ids:
             yield Fault("site.circuits", f"{car.id!r} is still on circuit {car.circuit_id!r}")
     for name, booked in state.bookings.items():

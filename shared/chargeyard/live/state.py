@@ -49,8 +49,6 @@ class Car:
     kw: float = 0.0  # its setpoint
     valid_until: float = 0.0
     changed_at: float = 0.0
-    earlier_kw: float = 0.0  # the highest earlier setpoint that has not expired ...
-    earlier_until: float = 0.0  # ... and when it does
     draws_kw: float = NEVER  # as metered, where that is below its setpoint
     cap_kw: float = NEVER  # the most that it is offered until probe_at
     probe_at: float = NEVER
@@ -128,11 +126,19 @@ class Hold(NamedTuple):
     until: float
 
 
+class Withdrawn(NamedTuple):
+    """What an outlet goes on with if it has missed the order that was given at `time`."""
+
+    hold: Hold
+    time: float
+
+
 class Reading(NamedTuple):
     """The last word from a circuit's meter."""
 
     base_kw: float
     time: float
+    forecast_kw: float | None = None  # for that time
 
 
 @dataclass(slots=True)
@@ -168,6 +174,7 @@ class SiteState:
     readings: dict[str, Reading] = field(default_factory=dict)
     offline: dict[str, float] = field(default_factory=dict)  # outlets, and since when
     holds: dict[str, Hold] = field(default_factory=dict)  # by outlet
+    withdrawn: dict[str, Withdrawn] = field(default_factory=dict)  # by outlet
     told_at: dict[str, float] = field(default_factory=dict)  # by subject, such as a charger
     gone: dict[str, float] = field(default_factory=dict)  # the latest ids to leave, and when
     forgotten_until: float = -NEVER

@@ -8,7 +8,7 @@ import numpy as np
 
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.state import Reading, SiteState
-from chargeyard.live.timeline import HOUR, Timeline, changes, lowest, pieces_of, value_at
+from chargeyard.live.timeline import HOUR, changes, lowest, pieces_of, value_at
 from chargeyard.model import Tariff
 from chargeyard.model.wiring import Wiring
 from chargeyard.solvers.grid import Grid
@@ -74,6 +74,11 @@ class Supply:
         metered = dict.fromkeys([*self._config.metered_circuit_ids, *self._state.readings])
         return [name for name in metered if self._fresh_until(name) <= self._state.now]
 
+    def forecast_kw(self, circuit_id: str, time: float) -> float | None:
+        """What the other consumers on this one circuit are expected to draw, if that is known."""
+        updated = value_at(self._state.base_load.get(circuit_id, []), time)
+        return value_at(self._base.get(circuit_id, []), time) if updated is None else updated
+
     def price(self, time: float) -> float | None:
         """The price of a kWh, if it is known."""
         updated = value_at(self._state.prices, time)
@@ -128,12 +133,15 @@ class Supply:
         return self._state.readings.get(name, _UNHEARD).time + self._config.stale_seconds
 
     def _own_base_kw(self, name: str, time: float) -> float:
-        nothing: Timeline = []
-        forecast = value_at(self._state.base_load.get(name, nothing), time)
-        if forecast is None:
-            forecast = value_at(self._base.get(name, nothing), time)
+        forecast = self.forecast_kw(name, time)
         if (reading := self._state.readings.get(name)) is None:
             return forecast or 0.0
         if self._fresh_until(name) <= self._state.now:
             return max(reading.base_kw, forecast or 0.0, 0.0)
-        return reading.base_kw if forecast is None or time < self._fresh_until(name) else forecast
+        if forecast is None:
+            return reading.base_kw
+        if time >= self._fresh_until(name):
+            return forecast
+        # A reading says nothing of a rise that was expected after it.
+        expected = reading.base_kw if reading.forecast_kw is None else reading.forecast_kw
+        return reading.base_kw + max(forecast - expected, 0.0)

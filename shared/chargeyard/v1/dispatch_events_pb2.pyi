@@ -57,8 +57,9 @@ class Event(_message.Message):
     """
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
-        """When it happened, at most 5 minutes ahead of the service's clock. It is ignored as late if
-        something newer is known of the same car, charger or interval. Default: now.
+        """When it happened, which counts as now if it is up to 5 minutes ahead of the service's clock.
+        It is ignored as late if something newer is known of the same car, charger or interval.
+        Default: now.
         """
 
     @_builtins.property

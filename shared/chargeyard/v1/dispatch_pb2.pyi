@@ -36,7 +36,7 @@ class PutLiveSiteRequest(_message.Message):
     """Refuse with ALREADY_EXISTS if the site is live. Default: false."""
     @_builtins.property
     def config(self) -> _dispatch_state_pb2.SiteConfig:
-        """Required. A change may not remove a charger or circuit that is in use, or alter the kind."""
+        """Required. A change may not remove a charger, circuit or vehicle in use, or alter the kind."""
 
     def __init__(
         self,
@@ -310,7 +310,9 @@ class WatchSetpointsResponse(_message.Message):
     UPDATE_FIELD_NUMBER: _builtins.int
     GAP_FIELD_NUMBER: _builtins.int
     gap: _builtins.bool
-    """Decisions may be missing, as only the last 1,000 updates are kept: call GetLiveSite."""
+    """Decisions may be missing, as only the last 1,000 updates are kept: call GetLiveSite.
+    Also set if the site has begun anew with lower versions. Apply this update all the same.
+    """
     @_builtins.property
     def update(self) -> _dispatch_state_pb2.SiteUpdate:
         """With every decision since the update before."""

@@ -254,7 +254,9 @@ class SiteUpdate(_message.Message):
 
     @_builtins.property
     def setpoints(self) -> _containers.RepeatedCompositeFieldContainer[Global___Setpoint]:
-        """One for each car at the site, the lowered ones first. Send them in this order."""
+        """One for each car at the site, the lowered ones first. Send them in this order. A charger that
+        none of them names must go back to its default profile.
+        """
 
     @_builtins.property
     def decisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Decision]:

@@ -5,7 +5,7 @@ import math
 from chargeyard.live import events
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
-from chargeyard.live.safety import hold
+from chargeyard.live.safety import cut_off
 from chargeyard.live.seating import move
 from chargeyard.live.site import LiveSite
 from chargeyard.live.state import Booked, Car
@@ -63,7 +63,8 @@ def plug_in(turn: Turn, event: events.PlugIn) -> Effect:
     elif state.buried(event.id, turn.time):
         return Effect.LATE
     elif (car := (_booked if site.kind == "booking" else _parked)(turn, event)) is None:
-        return Effect.NOTED
+        freed = event.charger_id and _vacate(turn, event.charger_id)
+        return Effect.REPLAN if freed else Effect.NOTED
     room_for_one_more(state.cars, "cars")
     if event.charger_id and not take_charger(turn, car, event.charger_id):
         return Effect.LATE
@@ -120,20 +121,26 @@ def need_changed(turn: Turn, event: events.NeedChanged) -> Effect:
 
 def take_charger(turn: Turn, car: Car, charger_id: str) -> bool:
     """Put the car on the charger, unless another came there later. An earlier one must be gone."""
+    if car.charger_id != charger_id and not _vacate(turn, charger_id):
+        return False
+    move(turn.site, car, charger_id)
+    return True
+
+
+def _vacate(turn: Turn, charger_id: str) -> bool:
+    """Take a car that came there before the event off the charger. Returns whether it is free."""
     site = turn.site
-    holder = next((c for c in site.state.cars.values() if c.charger_id == charger_id), car)
-    if holder is not car:
-        if turn.time < holder.arrival:
-            return False
-        if site.kind == "fleet":
-            move(site, holder, None)
-        else:
-            leave(site, holder)
-            # The charger has not been told, so the newcomer may be drawing the old setpoint.
-            hold(site, holder, holder.kw, site.now + site.config.ramp_seconds)
-            site.state.bookings.pop(holder.id, None)
-            site.state.bury(holder.id, turn.time)
-    move(site, car, charger_id)
+    holder = next((c for c in site.state.cars.values() if c.charger_id == charger_id), None)
+    if holder is None:
+        return True
+    if turn.time < holder.arrival:
+        return False
+    if site.kind == "fleet":
+        move(site, holder, None)
+    else:
+        leave(site, holder)
+        site.state.bookings.pop(holder.id, None)
+        site.state.bury(holder.id, turn.time)
     return True
 
 
@@ -141,11 +148,13 @@ def leave(site: LiveSite, car: Car) -> None:
     """Remove a car, and add what it pays to the totals."""
     state = site.state
     site.departed.append(state.cars.pop(car.id))
-    if not site.chargers:
-        state.offline.pop(car.id, None)
+    if site.chargers:
+        # Until its charger has been told, the next car to plug in there can draw this setpoint.
+        cut_off(site, car)
+    else:
         state.told_at.pop(f"charger {car.id}", None)
-    if car.outlet not in state.offline:
-        state.holds.pop(car.outlet, None)
+        for by_outlet in (state.offline, state.holds, state.withdrawn):
+            by_outlet.pop(car.id, None)
     if site.kind == "parking":
         state.totals.revenue += earned(site, car)
         state.totals.unserved += car.remaining_kwh > 0

@@ -4,9 +4,9 @@ from chargeyard.live import events
 from chargeyard.live.clock import PROBE_SECONDS, credit
 from chargeyard.live.depot import set_level
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.safety import hold
+from chargeyard.live.safety import lose_touch, regain_touch
 from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NEVER, Car, Hold, Reading
+from chargeyard.live.state import NEVER, Car, Reading
 from chargeyard.live.timeline import HOUR
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.features import Feature
@@ -53,7 +53,9 @@ def circuit_reading(turn: Turn, event: events.CircuitReading) -> Effect:
     turn.honoured(Feature.BASE_LOAD, "base_kw")
     if name in readings and turn.time < readings[name].time:
         return Effect.LATE
-    readings[name] = Reading(event.base_kw, turn.time)
+    readings[name] = Reading(
+        event.base_kw, turn.time, turn.site.supply.forecast_kw(name, turn.time)
+    )
     return Effect.REPLAN
 
 
@@ -63,12 +65,7 @@ def charger_offline(turn: Turn, event: events.ChargerOffline) -> Effect:
     car = _car_on(turn, name)
     if not turn.newest(f"charger {name}"):
         return Effect.LATE
-    site.state.offline.setdefault(name, turn.time)
-    if car is not None:
-        hold(site, car, car.kw, car.valid_until)
-        if turn.time < car.changed_at + site.config.ramp_seconds:
-            # It may have missed the order to come down.
-            hold(site, car, car.earlier_kw, car.earlier_until)
+    lose_touch(site, name, car, turn.time)
     return Effect.REPLAN
 
 
@@ -80,12 +77,7 @@ def charger_online(turn: Turn, event: events.ChargerOnline) -> Effect:
         return Effect.LATE
     if name not in state.offline:
         return Effect.NOTED
-    circuit, kw = site.uncontrolled_kw().get(name, (0, 0.0))
-    del state.offline[name]
-    state.holds.pop(name, None)
-    if kw and site.config.ramp_seconds:
-        circuit_id = site.supply.wiring.circuits[circuit].id
-        state.holds[name] = Hold(circuit_id, kw, site.now + site.config.ramp_seconds)
+    regain_touch(site, name)
     return Effect.REPLAN
 
 

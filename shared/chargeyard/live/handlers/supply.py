@@ -16,8 +16,11 @@ def limit_update(turn: Turn, event: events.LimitUpdate) -> Effect:
     """Set or lift a limit. The configured ones hold whatever it says."""
     name = turn.circuit_id(event.circuit_id)
     turn.honoured(Feature.LIMITS, "kw")
-    start = turn.time if event.start is None else event.start.timestamp()
+    start = turn.time if event.start is None else turn.later(event.start, -math.inf, "start", "")
     end = math.inf if event.end is None else turn.later(event.end, start, "end", "its start")
+    # Only what is still ahead counts, so that an update that shows nowhere else is late.
+    if (start := max(start, turn.site.now)) >= end:
+        return Effect.LATE
     piece = Piece(start, end, math.inf if event.kw is None else event.kw, turn.time)
     return _paint(turn.site.state.limits.setdefault(name, []), [piece])
 
