@@ -21,11 +21,10 @@ def check_parking(audit: Audit, parking: Parking) -> dict[str, float]:
             audit.blame(name, f"gets {got:.3f} kWh but asked for {wanted:g} kWh")
         if session.charger_id and any(c.charger_id != session.charger_id for c in charges):
             audit.blame(name, f"may only use charger {session.charger_id!r}")
-        if got >= wanted - KWH:
+        if full := got >= wanted - KWH:
             filled.add(name)
-            revenue += session.full_value
-        elif not parking.all_or_nothing:
-            revenue += session.full_value * got / wanted
+        share = full if parking.all_or_nothing or not wanted else min(1, got / wanted)
+        revenue += session.full_value * share
     unserved = audit.accounted_for((session.id for session in parking.sessions), filled)
     check_chargers(audit, audit.charges.items())
     return {"unserved": unserved, "revenue": revenue, **check_load(audit)}

@@ -3,6 +3,7 @@
 import warnings
 
 from chargeyard.check import measure
+from chargeyard.check.audit import KWH
 from chargeyard.model import (
     Assignment,
     InvalidPlanError,
@@ -38,7 +39,13 @@ def finish(problem: Problem, draft: Draft) -> Plan:
     verdict = measure(problem, plan)
     if not verdict.valid:
         raise InvalidPlanError(verdict.faults)
-    objectives = tuple(_objective(name, verdict.summary, draft) for name in goals(problem))
+    bounds = dict(draft.bounds)
+    if problem.fleet is not None and verdict.summary.missing_kwh is not None:
+        # The checker overlooks up to a watt-hour on each vehicle, and a bound does not.
+        beaten_by = bounds.get("missing_kwh", 0) - verdict.summary.missing_kwh
+        if 0 < beaten_by <= KWH * len(problem.fleet.vehicles):
+            bounds["missing_kwh"] = verdict.summary.missing_kwh
+    objectives = tuple(_objective(name, verdict.summary, bounds) for name in goals(problem))
     proven = all(goal.bound == goal.value for goal in objectives)
     status = PlanStatus.OPTIMAL if proven else draft.status
     if status == PlanStatus.OPTIMAL and not proven:
@@ -47,12 +54,12 @@ def finish(problem: Problem, draft: Draft) -> Plan:
     return plan.model_copy(update=update)
 
 
-def _objective(name: str, summary: Summary, draft: Draft) -> Objective:
-    value, bound = getattr(summary, name), draft.bounds.get(name)
+def _objective(name: str, summary: Summary, bounds: dict[str, float]) -> Objective:
+    value, bound = getattr(summary, name), bounds.get(name)
     if (name in _NEVER_NEGATIVE and value == 0) or (bound is not None and same(bound, value)):
         bound = value
     elif bound is not None and (value > bound) == (name in MAXIMISED):
-        message = f"{draft.method}: {name} is {value}, beyond its bound of {bound}"
+        message = f"{name} is {value}, beyond its bound of {bound}"
         warnings.warn(message, FalseBoundWarning, stacklevel=2)
         bound = None
     return Objective(name=name, value=value, bound=None if bound is None else round(bound, 6))

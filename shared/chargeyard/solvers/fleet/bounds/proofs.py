@@ -14,6 +14,7 @@ from chargeyard.solvers.fleet.bounds.fluid import fluid_bound
 from chargeyard.solvers.fleet.bounds.frame import Bound, Outline, outline_of
 from chargeyard.solvers.fleet.depot import Depot
 from chargeyard.solvers.fleet.figures import COST, LOST_KM, UNSERVED_TRIPS
+from chargeyard.solvers.fleet.outcome import by_name
 from chargeyard.solvers.run import Run
 
 # Surveying every trip for every vehicle cannot be interrupted, so it must be brief.
@@ -48,10 +49,7 @@ class Proofs:
 
     def stated(self, figures: Sequence[float]) -> dict[str, float]:
         """The bounds as a plan reports them."""
-        bounds = [self.least(figures, goal) for goal in range(COST + 1)]
-        bounds[LOST_KM] = float(self._km.sum()) - bounds[LOST_KM]
-        named = zip(goals(self._depot.problem), bounds, strict=True)
-        return {name: bound for name, bound in named if math.isfinite(bound)}
+        return by_name(self._depot, [self.least(figures, goal) for goal in range(COST + 1)])
 
     def with_km_gain(self, bottleneck: Bottleneck, figures: Sequence[float]) -> Bottleneck:
         """The bottleneck with the electric km that a kW would bring, if no earlier goal gains.

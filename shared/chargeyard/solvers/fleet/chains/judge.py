@@ -17,7 +17,7 @@ from chargeyard.solvers.fleet.chains.cuts import CutPool
 from chargeyard.solvers.fleet.chains.pools import Pools
 from chargeyard.solvers.fleet.depot import UNSERVED, Depot
 from chargeyard.solvers.fleet.figures import COST
-from chargeyard.solvers.fleet.outcome import figures_of
+from chargeyard.solvers.fleet.outcome import beats, figures_of
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.run import Run
 
@@ -41,8 +41,7 @@ class Candidate:
 
     def beats(self, other: "Candidate") -> bool:
         """Whether it is better on the first figure on which the two differ."""
-        pairs = zip(self.figures, other.figures, strict=True)
-        return next((ours < theirs for ours, theirs in pairs if not same(ours, theirs)), False)
+        return beats(self.figures, other.figures)
 
 
 class Judge:

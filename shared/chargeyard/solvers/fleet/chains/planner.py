@@ -17,7 +17,7 @@ from chargeyard.solvers.fleet.depot import Depot, build_depot
 from chargeyard.solvers.fleet.exact import solve_exactly
 from chargeyard.solvers.fleet.figures import CHANGES, COST, LOST_KM, MISSING_KWH, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.immediate import on_arrival
-from chargeyard.solvers.fleet.outcome import charged_draft, figures_of
+from chargeyard.solvers.fleet.outcome import by_name, charged_draft, figures_of
 from chargeyard.solvers.fleet.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.stays import needs_of
 from chargeyard.solvers.method import Draft
@@ -29,8 +29,9 @@ _SHARES = {UNSERVED_TRIPS: 0.5, MISSING_KWH: 0.5, LOST_KM: 0.8, COST: 0.9, CHANG
 _PATIENCE = ((1e-4, 0), (1e-3, 1), (1e-2, 2), (float("inf"), 4))
 _COST_PATIENCE, _BRIEF_SECONDS = 2, 2.0
 _NARROW_GAP, _FAIR_GAP = 1e-3, 0.05
-# With no more pairs of trip and vehicle, and no more slots, the exact model may finish.
-_SMALL_PAIRS, _SMALL_SLOTS, _EXACT_SECONDS = 80, 120, 5.0
+# The exact model gets a turn on problems with no more slots of electric vehicles, and no more pairs
+# of trip and vehicle: on small ones for any gap, on modest ones for a wide one.
+_EXACT_CELLS, _SMALL_PAIRS, _MODEST_PAIRS, _WIDE_GAP, _EXACT_SECONDS = 2_000, 80, 400, 0.01, 5.0
 _LAST_PROOFS_SECONDS = 0.1
 _MOST_POOL_CELLS = 100_000_000
 
@@ -77,7 +78,9 @@ class _Planner:
         self._depot, self._pools, self._search, self._earlier = depot, pools, search, earlier
         self._proofs, self._cut_short = Proofs(depot), False
         pairs = len(depot.fleet.trips) * len(depot.fleet.vehicles)
-        self._small = pairs <= _SMALL_PAIRS and depot.grid.slots <= _SMALL_SLOTS
+        cells = len(depot.electric) * depot.grid.slots
+        self._modest = pairs <= _MODEST_PAIRS and cells <= _EXACT_CELLS
+        self._small = self._modest and pairs <= _SMALL_PAIRS
 
     def pursue(self, goal: int, run: Run) -> None:
         """Improve one goal until it meets its bound, stops gaining, or has had its share."""
@@ -104,7 +107,8 @@ class _Planner:
         charging = better_of(found or best.charging, best.charging)
         figures = figures_of(depot, assignment, charging)
         proofs.complete(figures, run.share(0.3).for_at_least(_LAST_PROOFS_SECONDS))
-        if self._small and any(proofs.gap(figures, goal) for goal in range(COST + 1)):
+        gap = max(proofs.gap(figures, goal) for goal in range(COST + 1))
+        if (self._small and gap) or (self._modest and gap > _WIDE_GAP):
             exact = solve_exactly(depot, assignment, charging, run.share(0.9, _EXACT_SECONDS))
             assignment, charging = exact.assignment, exact.charging
             charging = tidy(problem, grid, needs_of(depot, assignment), charging, run)
@@ -152,8 +156,6 @@ class _Planner:
         )
 
     def _report(self, stage: str, run: Run) -> None:
-        figures, problem = list(self._search.best.figures), self._depot.problem
-        bounds = self._proofs.stated(figures)
-        figures[LOST_KM] = self._depot.tables.trips["km"].sum() - figures[LOST_KM]
-        named = zip(goals(problem), figures, strict=False)
+        figures = self._search.best.figures
+        bounds, named = self._proofs.stated(figures), by_name(self._depot, figures).items()
         run.report(stage, *(Objective(name=n, value=v, bound=bounds.get(n)) for n, v in named))
