@@ -223,3 +223,10 @@ def test_too_many_moments_to_count_cars_at_still_give_a_valid_plan(monkeypatch):
     plan = plan_of(car_park(*cars, chargers=bays(10)), "search")
     assert plan.schedules
     assert plan.objectives[1].bound is None
+
+
+def test_auto_finds_the_cheaper_of_two_rivals_though_their_stays_hold_many_blocks():
+    cars = reservation("dear", 0, 24, 1), reservation("cheap", 23, 48, 1)
+    problem = car_park(*cars, rates=[60], chargers=bays(60), hours=48, step=1, prices=[0.4, 0.1])
+    plan = plan_of(problem)
+    assert (list(blocks(plan)), plan.status) == (["cheap"], PlanStatus.OPTIMAL)

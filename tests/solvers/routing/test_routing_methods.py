@@ -127,6 +127,14 @@ def test_mip_mends_a_poor_start_as_far_as_it_has_room_for_queues(seed, most_queu
     assert plan.status == PlanStatus.OPTIMAL or most_queues == 8
 
 
+def test_auto_proves_a_small_problem_on_which_search_leaves_a_gap():
+    problem = routing(20, 1)
+    assert plan_of(problem, "search").status == PlanStatus.FEASIBLE
+    plan = plan_of(problem)
+    assert (plan.method, plan.status) == ("mip", PlanStatus.OPTIMAL)
+    assert plan_of(routing(31, 1)).method == "search"
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("method", ["est", "eft"])
 def test_est_and_eft_are_the_papers_algorithms(method, seed):

@@ -10,12 +10,15 @@ from chargeyard.solvers.run import Run
 
 # Beyond about 40 cars, or with less time, HiGHS seldom proves what the search has found.
 _FEW_BLOCKS, _ENOUGH_SECONDS = 2_500, 1.0
+# A handful of cars stay within its reach even with the many blocks of long stays or short steps.
+_HANDFUL, _BLOCKS_OF_A_HANDFUL = 12, 15_000
 
 
 def _solve(problem: Problem, run: Run) -> Draft:
     day = build_day(problem)
     run = day.before_finish(run)
-    small = day.lot.blocks * len(day.lot.pools) <= _FEW_BLOCKS and run.seconds >= _ENOUGH_SECONDS
+    most_blocks = _BLOCKS_OF_A_HANDFUL if len(day.hopeful) <= _HANDFUL else _FEW_BLOCKS
+    small = day.lot.blocks * len(day.lot.pools) <= most_blocks and run.seconds >= _ENOUGH_SECONDS
     best = search(day, run.share(0.3) if small else run)
     method, why = "search", "it finds the most in the time, and proves a bound"
     if small and not (best.proven("unserved", "profit", "cost") or run.over()):
