@@ -3,7 +3,7 @@
 import pytest
 
 from chargeyard.live.safety import committed_kw
-from tests.support.build import at, span
+from tests.support.build import at, ev, span
 from tests.support.live import Yard, chargers, plug_in, reading, seconds, unplug
 
 MINUTE, SECOND = 1 / 60, 1 / 3600
@@ -192,3 +192,13 @@ def test_a_fresh_reading_does_not_hide_a_rise_in_the_forecast():
     assert yard.wait_until(MINUTE - 4 * SECOND) == {"a": 4}
     yard.wait_until(1.5 * MINUTE)
     assert yard.send({"circuit_reading": {"base_kw": 3}}) == {"a": 7}
+
+
+def test_a_charging_curve_does_not_keep_waking_dispatch_for_an_offline_charger():
+    curve = [{"percent": 50, "kw": 10}, {"percent": 100, "kw": 0}]
+    bus = ev("bus", initial_percent=60, charge_curve=curve)
+    yard = Yard("balanced", fleet={"vehicles": [bus]})
+    assert yard.send({"charger_offline": {"charger_id": "bus"}})["bus"] > 0
+    # By then the curve has fallen below the setpoint.
+    answer = yard.dispatcher.handle((), seconds(14 * MINUTE))
+    assert answer.wake_at == seconds(15 * MINUTE)

@@ -79,7 +79,8 @@ def next_full(site: LiveSite) -> float:
     for car in site.state.cars.values():
         if (kw := min(car.kw, car.draws_kw)) > 0 and (kwh := car.remaining_kwh):
             vehicle = site.vehicles.get(car.id)
-            if vehicle is not None and vehicle.charge_curve:
+            # An offline charger cannot be slowed down, so its curve would be due for ever.
+            if vehicle and vehicle.charge_curve and car.outlet not in site.state.offline:
                 level = site.state.vehicles[car.id].kwh
                 kwh = min(kwh, holds_kwh(vehicle, level, car.kw) / vehicle.efficiency)
             soonest = min(soonest, kwh / kw * HOUR)
