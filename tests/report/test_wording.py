@@ -1,8 +1,8 @@
 import pytest
 
-from chargeyard.model import PlanStatus, Summary, UnservedReason
+from chargeyard.model import Objective, PlanStatus, Summary, UnservedReason
 from chargeyard.report import wording
-from tests.support.build import problem
+from tests.support.build import problem, session
 
 
 @pytest.mark.parametrize(
@@ -29,4 +29,18 @@ def test_a_share_is_never_rounded_to_all_or_nothing():
 def test_every_status_reason_and_figure_has_its_words():
     assert set(wording.STATUSES) == set(PlanStatus)
     assert set(wording.REASONS) == set(UnservedReason)
-    assert [name for name in Summary.model_fields if wording.label(name) == name] == []
+    empty = problem(fleet={})
+    assert [name for name in Summary.model_fields if wording.label(empty, name) == name] == []
+
+
+@pytest.mark.parametrize(
+    ("stated", "shown"), [({}, "Energy delivered 20.0 kWh"), ({"value": 20}, "Revenue 20.00 EUR")]
+)
+def test_revenue_is_money_only_where_a_session_states_a_value(stated, shown):
+    park = problem(prices=[1], parking={"sessions": [session("car", 0, 4, 20, **stated)]})
+    assert f"{wording.label(park, 'revenue')} {wording.amount(park, 'revenue', 20)}" == shown
+
+
+def test_a_bound_of_zero_is_not_turned_into_a_gap_of_100_percent():
+    goal = Objective(name="missing_kwh", value=3, bound=0)
+    assert wording.proof(problem(fleet={}), goal) == "not proven best"

@@ -49,8 +49,8 @@ def table(problem: Problem, plans: Mapping[str, Plan]) -> Iterator[list[str]]:
     for name, plan in _ranked(plans):
         yield [
             name if name == plan.method else f"{name} ({plan.method})",
-            *(wording.number(g.value, wording.decimals(g.name)) for g in plan.objectives),
-            _gap(wording.first_open_goal(pooled(plan, list(plans.values())))),
+            *(wording.number(g.value, wording.decimals(problem, g.name)) for g in plan.objectives),
+            _gap(problem, wording.first_open_goal(pooled(plan, list(plans.values())))),
             f"{plan.solve_seconds:.2f}",
             plan.status.name.lower().replace("_", " "),
         ]
@@ -60,13 +60,14 @@ def _no_worse(goal: Objective, other: Objective) -> bool:
     return same(goal.value, other.value) or (goal.value > other.value) == (goal.name in MAXIMISED)
 
 
-def _gap(goal: Objective | None) -> str:
+def _gap(problem: Problem, goal: Objective | None) -> str:
     if goal is None:
         return "0%"
     if goal.bound is None:
         return f"no bound on {goal.name}"
     if goal.name in ("unserved", "missing_kwh"):
-        distance = wording.number(abs(goal.value - goal.bound), wording.decimals(goal.name))
+        decimals = wording.decimals(problem, goal.name)
+        distance = wording.number(abs(goal.value - goal.bound), decimals)
         return f"{distance} more {goal.name}"
     return f"{wording.share(goal.gap or 0)} on {goal.name}"
 

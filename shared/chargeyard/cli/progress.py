@@ -60,7 +60,7 @@ def _describe(problem: Problem, title: str, now: Progress) -> str:
     if now.objectives:
         goal = wording.first_open_goal(g for g in now.objectives if g.value) or now.objectives[-1]
         value = wording.amount(problem, goal.name, goal.value)
-        parts.append(f"{wording.label(goal.name).lower()} {value}")
+        parts.append(f"{wording.label(problem, goal.name).lower()} {value}")
         if goal.gap:
             parts.append(f"gap {wording.share(goal.gap)}")
     return printable(", ".join(parts))

@@ -30,7 +30,7 @@ def show_figures(problem: Problem, plan: Plan) -> None:
     names = ["unserved"] if plan.summary.unserved else []
     rows = [
         (
-            wording.label(name),
+            wording.label(problem, name),
             wording.amount(problem, name, getattr(plan.summary, name)),
             proofs.get(name, ""),
         )

@@ -82,7 +82,7 @@ def _schedule(problem: Problem, plan: Plan, clock: Clock) -> Iterator[Row]:
 def _summary(problem: Problem, plan: Plan) -> Iterator[Row]:
     yield ("figure", "value", "unit")
     for name in ("unserved", *wording.figures(problem, plan.summary)):
-        yield (wording.label(name), getattr(plan.summary, name), wording.unit(problem, name))
+        yield wording.label(problem, name), getattr(plan.summary, name), wording.unit(problem, name)
     yield ("Time zone", problem.site.time_zone)
     yield ("Status", wording.origin(plan))
     yield from (("Note", note) for note in plan.notes)

@@ -39,7 +39,7 @@ def goals(view: View) -> Table:
     """Each goal with its value and bound."""
     rows = [
         (
-            f"{rank}. {wording.label(goal.name)}",
+            f"{rank}. {wording.label(view.problem, goal.name)}",
             wording.amount(view.problem, goal.name, goal.value),
             wording.proof(view.problem, goal),
         )
@@ -51,10 +51,10 @@ def goals(view: View) -> Table:
 
 def figures(view: View) -> Table:
     """The figures that are no goal."""
-    named = {goal.name for goal in view.plan.objectives}
+    problem, named = view.problem, {goal.name for goal in view.plan.objectives}
     rows = [
-        (wording.label(name), wording.amount(view.problem, name, getattr(view.summary, name)))
-        for name in wording.figures(view.problem, view.summary)
+        (wording.label(problem, name), wording.amount(problem, name, getattr(view.summary, name)))
+        for name in wording.figures(problem, view.summary)
         if name not in named
     ]
     return Table("Other figures", ("Figure", "This plan"), rows, (1,))
@@ -93,10 +93,9 @@ def _work(view: View) -> Card:
     # A booked block lasts whole steps, and so may offer more than was asked for.
     got = sum(min(lane.charged_kwh, lane.wanted_kwh or 0) for lane in view.lanes)
     remark = f"{number(got)} of the {number(wanted)} kWh asked for"
-    if problem.parking is not None:
-        revenue = number(summary.revenue or 0, 2)
-        return Card("Revenue", revenue, wording.unit(problem, "revenue"), remark)
-    return Card(wording.label("profit"), number(summary.profit or 0, 2), "", remark)
+    name = "revenue" if problem.parking is not None else "profit"
+    value = number(getattr(summary, name) or 0, wording.decimals(problem, name))
+    return Card(wording.label(problem, name), value, wording.unit(problem, name), remark)
 
 
 def _journeys(view: View) -> Iterator[Card]:
@@ -120,16 +119,19 @@ def _quality(view: View) -> Card:
         return Card(title, "Unknown", "", "the plan states no goals")
     if goal is None:
         return Card(title, "None", "", "proven optimal on every goal", good=True)
-    name = wording.label(goal.name).lower()
+    name = wording.label(view.problem, goal.name).lower()
     if goal.bound is None:
         return Card(title, "Unknown", "", f"the method proves no bound on {name}")
-    last_digit = 10 ** -wording.decimals(goal.name)
+    last_digit = 10 ** -wording.decimals(view.problem, goal.name)
     distance = wording.amount(
         view.problem, goal.name, max(abs(goal.value - goal.bound), last_digit)
     )
     remark = f"on {name}: at most {distance} is left to gain"
     if goal.name == "unserved":
         return Card(title, distance, "more", "could be served, at the very most")
+    if not goal.bound:
+        # As a share, any distance from a bound of zero is 100%.
+        return Card(title, distance, "", f"at the very most, on {name}")
     return Card(title, share(goal.gap or 0), "", remark)
 
 

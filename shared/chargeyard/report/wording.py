@@ -57,9 +57,17 @@ _FIGURES: dict[str, tuple[str, str | None, int]] = {
 }
 
 
-def label(name: str) -> str:
+def _figure(problem: Problem, name: str) -> tuple[str, str | None, int]:
+    # Where no session states a value, revenue counts kilowatt-hours and is no money.
+    sessions = problem.parking.sessions if problem.parking else ()
+    if name == "revenue" and all(session.value is None for session in sessions):
+        return "Energy delivered", "kWh", 1
+    return _FIGURES.get(name, (name, "", 2))
+
+
+def label(problem: Problem, name: str) -> str:
     """What a field of `Summary` is called."""
-    return _FIGURES[name][0] if name in _FIGURES else name
+    return _figure(problem, name)[0]
 
 
 def number(value: float, decimals: int = 0) -> str:
@@ -74,18 +82,18 @@ def power(kw: float) -> str:
 
 def unit(problem: Problem, name: str) -> str:
     """The unit of a field of `Summary`."""
-    own = _FIGURES[name][1] if name in _FIGURES else ""
+    own = _figure(problem, name)[1]
     return own if own is not None else problem.tariff.currency if problem.tariff else ""
 
 
-def decimals(name: str) -> int:
+def decimals(problem: Problem, name: str) -> int:
     """How many decimals of a field of `Summary` are worth showing."""
-    return _FIGURES[name][2] if name in _FIGURES else 2
+    return _figure(problem, name)[2]
 
 
 def amount(problem: Problem, name: str, value: float) -> str:
     """A value of a field of `Summary`, with its unit."""
-    return f"{number(value, decimals(name))} {unit(problem, name)}".rstrip()
+    return f"{number(value, decimals(problem, name))} {unit(problem, name)}".rstrip()
 
 
 def count(how_many: int, noun: str) -> str:
@@ -114,7 +122,8 @@ def gain(problem: Problem, name: str, value: float) -> str:
     """An improvement of a goal, such as "0.12 EUR less cost"."""
     figure = f"{value:.2g}" if value < 1 else number(value, 1)
     side = "more" if name in MAXIMISED else "less"
-    return " ".join(filter(None, (figure, unit(problem, name), side, label(name).lower())))
+    words = (figure, unit(problem, name), side, label(problem, name).lower())
+    return " ".join(filter(None, words))
 
 
 def work_count(problem: Problem) -> int:
@@ -144,6 +153,8 @@ def figures(problem: Problem, summary: Summary) -> list[str]:
     hidden = {"unserved"}
     if problem.tariff is None:
         hidden.add("cost")
+    if summary.revenue is not None and unit(problem, "revenue") == "kWh":
+        hidden.add("energy_kwh")
     if problem.tariff is None or not problem.tariff.demand_charge_per_kw:
         hidden |= {"energy_cost", "demand_cost"}
     return [name for name in _FIGURES if name not in hidden and getattr(summary, name) is not None]
@@ -168,6 +179,8 @@ def proof(problem: Problem, goal: Objective) -> str:
         return "no bound proven"
     if same(goal.value, goal.bound):
         return "best possible"
+    if not goal.bound:
+        return "not proven best"
     side = "at most" if goal.name in MAXIMISED else "at least"
     bound = amount(problem, goal.name, goal.bound)
     gap = share(goal.gap or 0).removeprefix("under ")
