@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
@@ -131,3 +132,51 @@ def test_one_command_plans_from_sheets_and_saves_the_problem(tmp_path, sheets, m
     assert result.exit_code == 0, result.exception
     assert load_plan(plan).schedules
     assert not check_plan(load_problem(problem), load_plan(plan)).faults
+
+
+def depot(*flags, vehicles=EXAMPLES / "vehicles.csv", trips=EXAMPLES / "trips.csv"):
+    return built("--vehicles", vehicles, "--trips", trips, *DAY, *flags)
+
+
+def test_a_row_of_chargers_may_have_a_count(write):
+    chargers = write("Charger name,Quantity,Power (kW)\nfast,2,150\nslow,,50")
+    found = depot("--chargers", chargers)["site"]["chargers"]
+    assert [charger["id"] for charger in found] == ["fast-1", "fast-2", "slow"]
+
+
+def test_a_night_service_that_cuts_the_charging_short_is_pointed_out(write):
+    trips = write("Board,Leaves depot,Back at depot,km\nN1,00:45,04:00,50\nL1,15:00,00:30,90")
+    assert "--end sets a later end" in depot(trips=trips).notes
+    assert "--end sets" not in depot().notes
+    assert depot("--end", "05:00", trips=trips)["horizon"]["end"] == "2027-03-10T04:00:00Z"
+
+
+def test_batteries_that_may_run_flat_are_pointed_out():
+    assert "may run flat" in depot("--map", "min_percent=").notes
+    assert "may run flat" not in depot().notes
+
+
+def test_a_worksheet_that_lacks_columns_is_named_beside_the_others(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Buses"
+    book.active.append(["Bus", "Name", "Battery (kWh)"])
+    book.create_sheet("Duties").append(["Goes", "Comes"])
+    book.save(path := tmp_path / "depot.xlsx")
+    said = refusal(lambda: depot(trips=path))
+    assert "the worksheet 'Buses'" in said
+    assert "on 'Duties', pass --sheet trips=NAME" in said
+
+
+@pytest.mark.parametrize(
+    ("end", "moment"),
+    [("06:00", "10T05:00"), ("20:00", "09T19:00"), ("2027-03-10T14:00", "10T13:00")],
+)
+def test_an_end_with_no_date_comes_after_the_last_arrival(write, end, moment):
+    cars = write("Arrival,Departure,kWh\n05:00,09:00,5\n18:00,07:00,30")
+    found = built("--sessions", cars, *DAY, "--end", end)
+    assert found["horizon"]["end"] == f"2027-03-{moment}:00Z"
+
+
+def test_a_roster_may_tick_the_days_of_each_trip(write):
+    trips = write("Duty,Start,End,km,Mon,Tuesday,Sat\nA,05:30,09:15,50,x,x,\nB,15:45,18:00,60,,n,x")
+    assert [trip["id"] for trip in depot(trips=trips)["fleet"]["trips"]] == ["A"]

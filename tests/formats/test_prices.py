@@ -280,3 +280,47 @@ def test_an_imported_tariff_reads_back_unchanged(prices):
     tariff = prices(LAYOUTS["Nord Pool JSON"](steps("2027-03-09"))) | {"demand_charge_per_kw": 9}
     assert tariff["currency"] == "SEK"
     assert prices(json.dumps(tariff)) == tariff
+
+
+@pytest.mark.parametrize("day", HOURS)
+@pytest.mark.parametrize("minutes", [30, 15])
+def test_periods_shorter_than_an_hour_may_be_numbered_through_the_day(prices, day, minutes):
+    rows = steps(day, minutes)
+    table = lines("Date,Period,Price (EUR/kWh)", lambda start, end, n: f"{day},{n},{n}")(rows)
+    found = prices(table, day=day)["prices"]
+    assert [(datetime.fromisoformat(p["start"]), p["per_kwh"]) for p in found] == [
+        (utc(start), n) for start, _, n in rows
+    ]
+
+
+@pytest.mark.parametrize("flags", [(), ("--map", "start=Interval ending")])
+def test_a_row_that_states_only_its_end_reaches_back_one_step(prices, flags):
+    row = lines("Interval ending,Price (EUR/kWh)", lambda start, end, n: f"{end:%F %H:%M},{n}")
+    assert per_kwh(prices(row(steps("2027-03-09", 15)), *flags)) == list(range(1, 97))
+
+
+def test_uneven_rows_that_state_only_their_end_are_refused(prices):
+    table = "Until,Price (EUR/kWh)\n06:00,1\n22:00,2\n24:00,1"
+    assert "add a column of their starts" in refusal(prices, table)
+
+
+def test_aemo_stamps_the_end_of_each_interval_in_market_time(prices):
+    def row(start, end, n):
+        return f"NSW1,{end.astimezone(ZoneInfo('Etc/GMT-10')):%Y/%m/%d %H:%M:%S},7000,{n}000,TRADE"
+
+    table = lines("REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE", row)(steps("2027-03-09", 5))
+    assert per_kwh(prices(table)) == list(range(1, 289))
+
+
+def test_a_header_that_names_another_clock_is_asked_about(prices):
+    def row(start, end, n):
+        return f"{start.astimezone(ZoneInfo('Etc/GMT+5')):%F %H:%M},{n}"
+
+    table = lines("Time (EST),Price (EUR/kWh)", row)(steps("2027-03-09"))
+    assert "--file-time-zone" in refusal(prices, table)
+    assert per_kwh(prices(table, "--file-time-zone", "Etc/GMT+5")) == list(range(1, 25))
+
+
+@pytest.mark.parametrize("hours", [",", "All day,"])
+def test_one_row_gives_a_flat_price(prices, hours):
+    assert set(per_kwh(prices(f"Days,From,To,Price (EUR/kWh)\nall,{hours},0.25"))) == {0.25}

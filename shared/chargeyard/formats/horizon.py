@@ -1,10 +1,10 @@
 """The stretch of time that a plan from sheets covers."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from chargeyard.formats.days import DAY, Days, at_clock
+from chargeyard.formats.days import DAY, HOUR, Days, at_clock
 from chargeyard.formats.reading import Record
 from chargeyard.formats.tables.stamps import parse_stamp
 from chargeyard.model.errors import invalid
@@ -12,12 +12,16 @@ from chargeyard.model.limits import MAX_HORIZON_DAYS
 
 
 class Reach(NamedTuple):
-    """A horizon's start, the end that the work needs, and the end that would serve it best."""
+    """A horizon's start, the end that the work needs, and the end that would serve it best.
+
+    `last_event` is when the last vehicle comes in.
+    """
 
     start: datetime
     needed: datetime
     wanted: datetime
     why: str
+    last_event: datetime
 
 
 def fleet_reach(trips: Sequence[Record], days: Days) -> Reach:
@@ -27,13 +31,16 @@ def fleet_reach(trips: Sequence[Record], days: Days) -> Reach:
     would buy the dearest hours of the day and still leave the batteries short.
     """
     first = min(trip.fields["start"] for trip in trips)
-    needed = max(days.end, *(trip.fields["end"] for trip in trips))
+    back = max(trip.fields["end"] for trip in trips)
+    needed = max(days.end, back)
     wall = first.astimezone(days.zone)
     clock = timedelta(hours=wall.hour, minutes=wall.minute)
     again = at_clock(days.first, days.count * DAY + clock, days.zone)
     wanted = max(needed, again) if first >= days.start else needed
     why = "the next day's first departure" if wanted > needed else "the end of the day's trips"
-    return Reach(min(days.start, first), needed, wanted, why)
+    if wanted - back < HOUR:
+        why += ". That leaves the last vehicles little time to charge: --end sets a later end"
+    return Reach(min(days.start, first), needed, wanted, why, back)
 
 
 def parking_reach(sessions: Sequence[Record], days: Days) -> Reach:
@@ -41,20 +48,26 @@ def parking_reach(sessions: Sequence[Record], days: Days) -> Reach:
     last = max([days.end, *(session.fields["departure"] for session in sessions)])
     end = min(last, days.end + DAY, days.start + MAX_HORIZON_DAYS * DAY)
     why = "the last departure" if last > days.end else "the end of the day"
-    return Reach(days.start, end, end, why if end == last else "which cuts longer stays short")
+    why = why if end == last else "which cuts longer stays short"
+    arrived = max([days.start, *(session.fields["arrival"] for session in sessions)])
+    return Reach(days.start, end, end, why, arrived)
 
 
 def adjusted(
     reach: Reach, days: Days, start: str | None, end: str | None, step: timedelta
 ) -> Reach:
     """A reach with the user's own start and end, or else with its ends on whole steps."""
-    begin = _moment("--start", start, days) if start else _on_step(reach.start, days.start, -step)
+    begin = (
+        _moment("--start", start, days, days.first)
+        if start
+        else _on_step(reach.start, days.start, -step)
+    )
     if end:
-        until = _moment("--end", end, days, after=begin)
-        return Reach(begin, until, until, "as --end says")
+        until = _end(end, days, begin, reach.last_event)
+        return Reach(begin, until, until, "as --end says", reach.last_event)
     latest = begin + MAX_HORIZON_DAYS * DAY
     needed, wanted = (min(_on_step(at, begin, step), latest) for at in (reach.needed, reach.wanted))
-    return Reach(begin, min(reach.needed, needed), wanted, reach.why)
+    return reach._replace(start=begin, needed=min(reach.needed, needed), wanted=wanted)
 
 
 def _on_step(moment: datetime, origin: datetime, step: timedelta) -> datetime:
@@ -62,16 +75,21 @@ def _on_step(moment: datetime, origin: datetime, step: timedelta) -> datetime:
     return moment + (origin - moment) % step
 
 
-def _moment(flag: str, text: str, days: Days, after: datetime | None = None) -> datetime:
-    """A flag's time. With no date, an end is on the last day, or the next if it would be early."""
+def _end(text: str, days: Days, start: datetime, last_event: datetime) -> datetime:
+    """With no date, an end is on the last day, or the morning after if work is still to come."""
+    end = _moment("--end", text, days, days.dates[-1])
+    noon = at_clock(days.dates[-1], DAY / 2, days.zone)
+    if end <= start or end < min(last_event, noon):
+        end = _moment("--end", text, days, days.dates[-1] + DAY)
+    if not start < end <= start + MAX_HORIZON_DAYS * DAY:
+        raise invalid("--end", f"must be after the start, by at most {MAX_HORIZON_DAYS} days")
+    return end
+
+
+def _moment(flag: str, text: str, days: Days, usual_day: date) -> datetime:
+    """A flag's time, which is on `usual_day` unless it has a date."""
     try:
         day, clock, zone = parse_stamp(text, "ymd")
     except ValueError:
         raise invalid(flag, f"{text!r} is not a time such as 05:00 or 2026-03-02T05:00") from None
-    clock, zone = clock or timedelta(), zone or days.zone
-    moment = at_clock(day or (days.dates[-1] if after else days.first), clock, zone)
-    if after and not day and moment <= after:
-        moment = at_clock(days.dates[-1], clock + DAY, zone)
-    if after and not after < moment <= after + MAX_HORIZON_DAYS * DAY:
-        raise invalid(flag, f"must be after the start, by at most {MAX_HORIZON_DAYS} days")
-    return moment
+    return at_clock(day or usual_day, clock or timedelta(), zone or days.zone)

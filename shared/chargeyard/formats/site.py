@@ -15,7 +15,7 @@ from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.series import SPAN_FIELDS, SpanReader
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.units import Quantity
-from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, MIN_CHARGE_POWERS
+from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, COUNTS, MIN_CHARGE_POWERS
 from chargeyard.model import Charger, Circuit, Site
 from chargeyard.model.base import Model
 from chargeyard.model.errors import invalid
@@ -31,11 +31,16 @@ _CIRCUIT_FIELDS = (
         required=True,
     ),
 )
+_CHARGER_IDS = (
+    "id, charger id, charger, charger name, charger no, charger number, charge point, evse id, "
+    "name, ladepunkt"
+)
 _CHARGER_FIELDS = (
-    Field("id", Content.TEXT, "id, charger id, charger, charge point, evse id, name, ladepunkt"),
+    Field("id", Content.TEXT, _CHARGER_IDS),
     Field("circuit_id", Content.TEXT, CIRCUITS),
     Field("max_kw", Quantity.POWER, f"rating, {CHARGE_POWERS}", required=True),
     Field("min_kw", Quantity.POWER, MIN_CHARGE_POWERS),
+    Field("count", Content.TEXT, COUNTS),
 )
 _LOAD_FIELDS = (
     *SPAN_FIELDS,
@@ -90,7 +95,8 @@ def _plain_records(
     path: Location, kind: str, fields: tuple[Field, ...], model: type[Model], reading: Reading
 ) -> list[Record]:
     def read(row: Row) -> Iterator[dict[str, Any]]:
-        yield sheet.values(row, model)
+        values = sheet.values(row, model)
+        yield from sheet.copies(row, values) if sheet.has("count") else [values]
 
     sheet = Sheet.load(unzipped(read_source(path)), kind, fields, reading)
     sheet.require()

@@ -11,6 +11,7 @@ from chargeyard.formats.gtfs.blocks import read_blocks
 from chargeyard.formats.gtfs.feed import is_feed
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.source import Location, Source, read_source
+from chargeyard.formats.tables.calendar import TICK_FIELDS
 from chargeyard.formats.tables.columns import Content, Field, moment
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.load import is_document
@@ -24,15 +25,18 @@ from chargeyard.model.parse import parse
 
 _IDS = (
     "id, trip id, trip, trip no, trip number, trip name, block id, block, duty id, duty, run id, "
-    "run, shift id, shift, tour, umlauf, fahrt, name, no, nr"
+    "run, shift id, shift, tour, umlauf, fahrt, block no, block number, duty no, duty number, "
+    "run no, run number, running board, name, no, nr"
 )
 _STARTS = (
     "start, departure, depart, departs, leaves, leave, pull out, out, begin, from, abfahrt, "
-    "ausfahrt, beginn, von, départ, avgang, vertrek"
+    "ausfahrt, beginn, von, départ, avgang, vertrek, leaves depot, leave depot, depart depot, "
+    "depot departure, depot out, garage out"
 )
 _ENDS = (
     "end, return, returns, arrival, arrive, arrives, back, pull in, finish, until, to, ankunft, "
-    "rückkehr, einfahrt, ende, bis, retour, arrivée, ankomst, aankomst"
+    "rückkehr, einfahrt, ende, bis, retour, arrivée, ankomst, aankomst, back depot, "
+    "return to depot, arrive depot, depot arrival, depot return, depot in, garage in, in"
 )
 _DISTANCES = (
     "distance, trip distance, total distance, length, mileage, strecke, distanz, entfernung, "
@@ -54,6 +58,7 @@ _FIELDS = (
     Field("vehicle_id", Content.TEXT, f"pinned vehicle, assigned vehicle, {VEHICLE_IDS}"),
     Field("active", Content.FLAG, "active, on shift, driving, aktiv"),
     *SHARED_FIELDS,
+    *TICK_FIELDS,
 )
 
 

@@ -14,10 +14,15 @@ from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.times import Times
 from chargeyard.formats.tables.units import Quantity, words_of
-from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, MIN_CHARGE_POWERS, VEHICLE_IDS
+from chargeyard.formats.vocabulary import (
+    CHARGE_POWERS,
+    CIRCUITS,
+    COUNTS,
+    MIN_CHARGE_POWERS,
+    VEHICLE_IDS,
+)
 from chargeyard.model import Vehicle
 from chargeyard.model.errors import invalid
-from chargeyard.model.limits import MAX_VEHICLES
 
 
 def _level(name: str, stems: str, alone: str = "") -> Field:
@@ -26,7 +31,7 @@ def _level(name: str, stems: str, alone: str = "") -> Field:
     return Field(name, Quantity.PERCENT, ",".join([*headers, alone] if alone else headers))
 
 
-_IDS = f"id, {VEHICLE_IDS}, name, registration, plate, kennzeichen, no, nr, number"
+_IDS = f"id, {VEHICLE_IDS}, name, registration, reg, plate, kennzeichen, no, nr, number"
 _FUELS = "fuel, fuel type, powertrain, drivetrain, propulsion, drive, antrieb"
 _BATTERIES = (
     "usable battery, usable capacity, battery, battery capacity, battery size, capacity, "
@@ -62,7 +67,7 @@ _FIELDS = (
     Field("tags", Content.LIST, "tags, tag, features, merkmale"),
     *moment("available_from", "available from, from, verfügbar ab"),
     *moment("available_until", "available until, available to, until, verfügbar bis"),
-    Field("count", Content.TEXT, "count, quantity, qty, anzahl"),
+    Field("count", Content.TEXT, COUNTS),
     Field("active", Content.FLAG, "active, in service, available, aktiv"),
 )
 
@@ -84,6 +89,8 @@ def read_vehicles(path: Location, days: Days, reading: Reading) -> list[Record]:
     vehicles = sheet.records(Vehicle, partial(_vehicles, sheet, Times(sheet, days.zone), days))
     if not vehicles:
         raise invalid(sheet.table.name, "holds no vehicles")
+    if not (all_marked or sheet.has("min_percent")):
+        reading.note("  no lowest level is given, so batteries may run flat (--set min_percent=15)")
     return vehicles
 
 
@@ -101,11 +108,7 @@ def _vehicles(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict
         raise sheet.bad(missing[0], "is empty: fill it in, or write diesel in a column 'Fuel'")
     elif "charge_curve" in fields:
         fields["charge_curve"] = _curve(sheet, fields["charge_curve"])
-    count = sheet.value(row, "count") or "1"
-    if not (count.isdecimal() and int(count) <= MAX_VEHICLES):
-        raise sheet.bad("count", f"{count!r} is not a whole number up to {MAX_VEHICLES:,}")
-    for number in range(1, int(count) + 1):
-        yield fields | {"suffix": f"-{number}" if int(count) > 1 else ""}
+    yield from sheet.copies(row, fields)
 
 
 def _availability(times: Times, days: Days, row: Row) -> dict[str, Any]:

@@ -13,4 +13,5 @@ CHARGE_POWERS = (
 MIN_CHARGE_POWERS = (
     "min charge, min charge power, min charging power, min power, minimum power, min"
 )
+COUNTS = "count, quantity, qty, how many, anzahl"
 CIRCUITS = "circuit id, circuit, panel, feeder, stromkreis"

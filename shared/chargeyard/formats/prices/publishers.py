@@ -20,6 +20,7 @@ class Publisher:
     unit: str | None = None
     zone: str | None = None
     date_order: str | None = None
+    dates_are_ends: bool = False
     area: str = (
         r"(price|bidding|delivery)?(area|zone)|bzn|region|country|node|location|name|market"
         r"|settlementpoint(name)?"
@@ -54,6 +55,15 @@ _PUBLISHERS = (
         date_order="mdy",
         area=r"node|marketrunid",
         keep={"lmptype": "lmp"},
+    ),
+    # The whole market keeps Queensland's clock, which has no summer time.
+    Publisher(
+        "AEMO",
+        r"rrp",
+        price=r"rrp",
+        unit="AUD/MWh",
+        zone="Australia/Brisbane",
+        dates_are_ends=True,
     ),
 )
 

@@ -44,6 +44,8 @@ class PriceTable:
         self._keys: list[int] = []
         if publisher.name:
             table.remarks.append(f"{publisher.name} layout")
+        if publisher.dates_are_ends and "date" in self._sheet.columns:
+            self._sheet.columns["end"] = self._sheet.columns.pop("date")
         for pattern, wanted in publisher.keep.items():
             for index in columns_like(table.header, pattern):
                 self._sheet.rows = [r for r in self._sheet.rows if r.at(index).lower() == wanted]
@@ -93,8 +95,7 @@ class PriceTable:
         ):
             if candidates:
                 return candidates
-        found = ", ".join(repr(text) for text in header[:60] if text)
-        cause = f"no column holds a price: name it with --map price=COLUMN; its columns are {found}"
+        cause = f"no column holds a price: name it with --map price=COLUMN; {sheet.contents()}"
         raise invalid(sheet.table.name, cause)
 
     def _column_name(self, index: int, needed: bool) -> tuple[str, ...]:
@@ -105,7 +106,7 @@ class PriceTable:
 
     def _times_repeat(self) -> bool:
         sheet = self._sheet
-        names = ("start", "start_date", "hour", "date", "days", "months")
+        names = ("start", "start_date", "end", "hour", "date", "days", "months")
         distinct = {tuple(sheet.cell(row, name) for name in names) for row in sheet.rows}
         return len(distinct) < len(sheet.rows)
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping
 
+from chargeyard.formats.tables.columns import Content, Field
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.stamps import MONTHS
 
 _DAY_NAMES = "mon|mo tue|tu|di|die wed|we|mi|mit thu|th|do|don fri|fr|fre sat|sa|sam sun|su|so|son"
+_FULL_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
 _WEEKDAYS = {name: n for n, names in enumerate(_DAY_NAMES.split(), 1) for name in names.split("|")}
 _MONTHS = MONTHS | {str(number): number for number in range(1, 13)}
 _GROUPS = {
@@ -18,9 +20,18 @@ _GROUPS = {
 }
 _EVERY = re.compile(r"|\*|all( days| week| year)?|any|daily|every ?day|alle|täglich")
 
+# A roster may have a column of ticks for each day.
+TICK_FIELDS = tuple(
+    Field(name, Content.FLAG, short.replace("|", ","))
+    for name, short in zip(_FULL_NAMES.split(), _DAY_NAMES.split(), strict=True)
+)
+
 
 def weekdays_of(sheet: Sheet, row: Row) -> frozenset[int]:
     """The ISO weekdays on which a row holds; all if it names none."""
+    ticks = {n: field.name for n, field in enumerate(TICK_FIELDS, 1) if sheet.has(field.name)}
+    if ticks and not sheet.cell(row, "days"):
+        return frozenset(n for n, name in ticks.items() if sheet.value(row, name))
     return _members(sheet, row, "days", _WEEKDAYS)
 
 

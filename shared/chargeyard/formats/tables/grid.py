@@ -44,6 +44,8 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     delimiter: str | None = None
     has_percent_cells: bool = False
+    worksheet: str | None = None
+    other_worksheets: Sequence[str] = ()
 
     def place(self, row: Row) -> str:
         """Where a row is, for messages."""

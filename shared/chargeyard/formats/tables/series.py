@@ -18,11 +18,12 @@ from chargeyard.model.errors import Fault
 
 _STARTS = (
     "start, from, begin, beginning, interval start, delivery start, period start, valid from, "
-    "starts, von, anfang, beginn, fra, van, debut, mtu, period, interval, delivery period"
+    "starts, von, anfang, beginn, fra, van, debut, mtu, period, interval, delivery period, "
+    "settlement period"
 )
 _ENDS = (
     "end, to, until, ending, interval end, delivery end, period end, valid to, ends, bis, ende, "
-    "til, tot, fin"
+    "til, tot, fin, interval ending, period ending"
 )
 _START, *_BESIDE_START = moment("start", _STARTS)
 SPAN_FIELDS = (
@@ -41,14 +42,16 @@ class SpanReader:
     def __init__(
         self, sheet: Sheet, name: str, window: Window, zone: ZoneInfo, order: str | None = None
     ) -> None:
-        for stand_in in ("hour", "date"):
-            if "start" not in sheet.columns and stand_in in sheet.columns:
-                sheet.columns["start"] = sheet.columns.pop(stand_in)
+        stand_in = _stand_in(sheet)
+        if stand_in:
+            sheet.columns["start"] = sheet.columns.pop(stand_in)
+        if stand_in == "end" and "end_date" in sheet.columns:
+            sheet.columns["start_date"] = sheet.columns.pop("end_date")
         sheet.columns.pop("hour", None)
         sheet.require("start", name)
         self._sheet, self._name, self._window = sheet, name, window
         self._times = Times(sheet, zone, order)
-        self._edges = Edges(sheet, self._times)
+        self._edges = Edges(sheet, self._times, ending=stand_in == "end")
         self._bad_rows: list[Fault] = []
 
     def read(self, rows: Sequence[Row]) -> list[Span]:
@@ -154,6 +157,15 @@ class SpanReader:
                 )
             return start + length
         return None
+
+
+def _stand_in(sheet: Sheet) -> str | None:
+    """The column that places each row in time, where none is called a start."""
+    if "start" in sheet.columns:
+        return None
+    timed = any(":" in sheet.cell(row, "date") for row in sheet.rows[:3])
+    order = ("hour", "date") if timed else ("hour", "end", "date")
+    return next((name for name in order if name in sheet.columns), None)
 
 
 def _implied_ends(starts: list[datetime], times: Times) -> dict[datetime, datetime]:

@@ -23,6 +23,7 @@ from chargeyard.formats.tables.measure import Measure, blank
 from chargeyard.formats.tables.units import Quantity
 from chargeyard.model.base import Model
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
+from chargeyard.model.limits import MAX_VEHICLES
 from chargeyard.model.parse import parse
 
 _FLAGS = {
@@ -70,8 +71,7 @@ class Sheet:
         needed = [f.name for f in self.fields.values() if f.required or f.name in names]
         faults = [self._missing(name) for name in needed if not self.has(name)]
         if faults:
-            found = ", ".join(repr(header) for header in self.table.header[:60] if header)
-            faults.append(Fault(self.table.name, f"its columns are {found}"))
+            faults.append(Fault(self.table.name, self.contents()))
         for name, field in self.fields.items():
             # A duration is often spare, so its unit is asked for only by a row that needs it.
             spare = field.holds is Quantity.DURATION and name not in names
@@ -82,6 +82,16 @@ class Sheet:
                     faults += error.faults
         if faults:
             raise InvalidInputError(faults)
+
+    def contents(self) -> str:
+        """What the file does hold, for a user who must name a column or another worksheet."""
+        table = self.table
+        found = ", ".join(repr(header) for header in table.header[:60] if header)
+        if not table.other_worksheets:
+            return f"its columns are {found}"
+        others = " or ".join(map(repr, table.other_worksheets))
+        remedy = f"if the {self.kind} are on {others}, pass --sheet {self.kind}=NAME"
+        return f"the worksheet {table.worksheet!r} has the columns {found}; {remedy}"
 
     def measure(self, name: str) -> Measure:
         """How the numbers of a field are read."""
@@ -131,6 +141,14 @@ class Sheet:
         if causes:
             raise BadRowError(*causes)
         return {name: value for name, value in found.items() if value is not None}
+
+    def copies(self, row: Row, fields: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """`fields` as many times as the row's count says, each with an id of its own."""
+        count = self.value(row, "count") or "1"
+        if not (count.isdecimal() and int(count) <= MAX_VEHICLES):
+            raise self.bad("count", f"{count!r} is not a whole number up to {MAX_VEHICLES:,}")
+        for number in range(1, int(count) + 1):
+            yield fields | {"suffix": f"-{number}" if int(count) > 1 else ""}
 
     def bad(self, name: str, cause: str) -> BadRowError:
         """The error for a field of a row, named as the user knows it."""

@@ -17,14 +17,16 @@ from chargeyard.formats.tables.stamps import Stamp, date_orders, is_date, parse_
 from chargeyard.formats.tables.units import words_of
 from chargeyard.model.errors import invalid
 
+_DATES = "date, service date, service day, delivery date, settlement date, datum, dato"
 SHARED_FIELDS = (
-    Field("date", Content.TIME, "date, service date, service day, delivery date, datum, dato"),
+    Field("date", Content.TIME, _DATES),
     Field("time_zone", Content.TEXT, "time zone, tz"),
     Field("days", Content.TEXT, "days, weekdays, weekday, day of week, day type, day, tage, tag"),
 )
 
 _WEEK = 7 * DAY
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_CLOCK_NAME = re.compile(r"[ _(\[]((?:[ECMP]|A[ECW])[SD]T)[)\]]?$")
 _RANGE = re.compile(r"\s+(?:-|to|bis)\s+|\s*\u2013\s*")
 
 
@@ -59,6 +61,8 @@ class Times:
             sheet.columns["date"] = sheet.columns.pop("days")
         names = [name for name in sheet.columns if sheet.fields[name].holds is Content.TIME]
         self._order = sheet.reading.date_order or self._date_order(names, order)
+        for name in () if sheet.reading.zone else names:
+            _refuse_foreign_clock(sheet, name, zone)
         named = {name: _header_zone(sheet.columns[name].header) for name in names}
         # "Start (UTC)" beside a bare "End" speaks for both.
         shared = next(filter(None, named.values()), zone)
@@ -260,6 +264,15 @@ def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:
 
     stays = (last - first for first in readings(start) for last in readings(end))
     return any(timedelta() < stay <= _WEEK for stay in stays)
+
+
+def _refuse_foreign_clock(sheet: Sheet, name: str, zone: ZoneInfo) -> None:
+    """A header's EST may or may not follow summer time, so only the site's own is taken."""
+    found = _CLOCK_NAME.search(sheet.columns[name].header)
+    own = {zone.tzname(datetime.combine(date(2025, month, 1), time())) for month in (1, 7)}
+    if found and found[1] not in own:
+        cause = f"the column {sheet.label(name)} is in {found[1]}, which is not the site's time"
+        raise invalid(sheet.table.name, f"{cause}: name its zone with --file-time-zone")
 
 
 def _header_zone(header: str) -> tzinfo | None:

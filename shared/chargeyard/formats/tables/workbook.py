@@ -33,10 +33,11 @@ def workbook_table(source: Source, kind: str, score: Score, reading: Reading) ->
     merits = {name: header_merit(rows, score) for name, rows in sheets.items()}
     best = [name for name, merit in merits.items() if merit == max(merits.values())]
     if len(best) != 1:
-        names = ", ".join(map(repr, best))
-        raise invalid(source.name, f"the worksheets {names} could all be meant: pass --sheet NAME")
+        cause = f"the worksheets {', '.join(map(repr, best))} could all be meant"
+        raise invalid(source.name, f"{cause}: pass --sheet {kind}=NAME")
     table = table_from(source.name, sheets[best[0]], score)
     table.remarks.insert(0, f"worksheet {best[0]!r}")
+    table.worksheet, table.other_worksheets = best[0], [n for n in sheets if n != best[0]]
     table.has_percent_cells = bool(_PERCENT_FORMAT.search(parts.get("xl/styles.xml", b"")))
     return table
 
