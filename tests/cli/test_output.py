@@ -37,3 +37,20 @@ def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
 def test_text_cannot_steer_the_terminal(capsys):
     say("Bø [red]\x1b[2J")
     assert capsys.readouterr().err == "Bø [red]\\x1b[2J\n"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "plan --sessions cars.csv --save-problem cars.csv",
+        "plan --sessions cars.csv --schedule cars.csv",
+        "import sessions cars.csv --out cars.csv",
+        "import prices cars.csv --out cars.csv",
+    ],
+)
+def test_a_sheet_is_never_replaced_by_what_is_made_from_it(cli, tmp_path, command):
+    content = "Start,End,kWh,Price (EUR/kWh)\n00:00,24:00,20,0.3\n"
+    (sheet := tmp_path / "cars.csv").write_text(content)
+    ended = cli(*command.split(), "--date", "2027-03-09", "--time-zone", "UTC")
+    assert (ended.status, sheet.read_text()) == (2, content)
+    assert "already in use" in ended.err

@@ -112,3 +112,15 @@ def test_every_example_plans_and_reports(cli, example):
     assert ended.status == 0, ended.err
     assert check_plan(load_problem(example), parse_plan(ended.json)).valid
     assert ended.err.splitlines()[0] in Path("plan.html").read_text()
+
+
+def test_a_sheet_given_as_the_problem_is_pointed_to_its_flags(cli):
+    ended = cli("plan", EXAMPLES / "sheets" / "trips.csv")
+    assert ended.status == 2
+    assert "--vehicles, --trips or --sessions" in ended.err
+
+
+def test_the_report_may_not_replace_the_previous_plan(cli, depot):
+    cli("plan", depot, "--out", "old.json")
+    assert cli("plan", depot, "--previous", "old.json", "--report", "old.json").status == 2
+    assert cli("check", depot, "old.json").status == 0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chargeyard.cli.groups import with_groups
+from chargeyard.cli.output import check_writable, emit
 from chargeyard.cli.reading import (
     DateOption,
     DayCount,
@@ -52,6 +53,7 @@ def prices(
     from chargeyard.formats.prices.tariff import read_prices
     from chargeyard.formats.spans import Window
 
+    check_writable({"--out": out}, files)
     asked, reading = days_of(date, days, time_zone), tables.reading()
     window = Window(asked.start, asked.end)
     found = read_prices(files, window, asked.zone, pricing.terms(), reading)
@@ -74,6 +76,7 @@ def gtfs(
     from chargeyard.formats.gtfs.blocks import read_blocks
     from chargeyard.model import Trip
 
+    check_writable({"--out": out}, [feed])
     dates, reading = [day_of(date) + timedelta(days=n) for n in range(days)], options.reading()
     trips = read_blocks(feed, dates, reading, without_blocks)
     reading.finish()
@@ -95,6 +98,7 @@ def sessions(
     from chargeyard.formats.sessions import read_sessions
     from chargeyard.model import Session
 
+    check_writable({"--out": out}, [file])
     reading = tables.reading()
     found = read_sessions(file, days_of(date, days, time_zone), reading)
     reading.finish()
@@ -112,8 +116,4 @@ def _as_json(model: "type[Model]", records: "Sequence[Record]") -> list[object]:
 
 
 def _write(data: object, out: Path | None) -> None:
-    text = json.dumps(data, indent=2)
-    if out is None or out == Path("-"):
-        print(text)
-    else:
-        out.write_text(text + "\n", encoding="utf-8")
+    emit(json.dumps(data, indent=2), out, on_terminal=True)

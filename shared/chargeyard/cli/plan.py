@@ -11,7 +11,7 @@ import typer
 
 from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
 from chargeyard.cli.groups import with_groups
-from chargeyard.cli.output import Out, Quiet, emit, say
+from chargeyard.cli.output import Out, Quiet, check_writable, emit, say
 from chargeyard.cli.remote import Remote
 from chargeyard.cli.sheets import Sheets
 
@@ -58,7 +58,9 @@ def plan(
     """Plan a problem. Ctrl-C stops the search and keeps the best plan so far."""
     from chargeyard.cli.summary import show_summary
 
-    check_documents(out, report, schedule, problem_file, *_files(sheets))
+    check_documents(out, report, schedule, problem_file, *sheets.files())
+    # Only the new plan may replace the previous one.
+    check_writable({"--report": report, "--schedule": schedule}, [search.previous])
     problem = sheets.problem(problem_file)
     made = _solve(problem, search, remote, quiet=quiet)
     kept = emit(made.to_json(indent=2), out)
@@ -67,11 +69,6 @@ def plan(
         show_summary(problem, made)
         if not kept:
             say("Add --out PLAN.json to keep the plan.")
-
-
-def _files(sheets: Sheets) -> list[Path]:
-    given = (value if isinstance(value, list) else [value] for value in vars(sheets).values())
-    return [value for values in given for value in values if isinstance(value, Path)]
 
 
 def _solve(problem: "Problem", search: _Search, remote: Remote, *, quiet: bool) -> "Plan":

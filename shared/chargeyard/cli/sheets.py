@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from chargeyard.cli.output import STANDARD_OUTPUT, check_writable, write_file
 from chargeyard.cli.reading import (
     DateOption,
     DayCount,
@@ -97,6 +98,10 @@ class Sheets:
     pricing: PriceOptions = field(default_factory=PriceOptions)
     tables: TableOptions = field(default_factory=TableOptions)
 
+    def files(self) -> list[Path]:
+        """Every file that these options name, so that no other output replaces one."""
+        return [*self._inputs(), *filter(None, [self.save_problem])]
+
     def problem(self, path: Path | None) -> "Problem":
         """The problem in the file at `path`, or else the one that these options describe."""
         from chargeyard.formats.files import load_problem
@@ -105,6 +110,12 @@ class Sheets:
         if path is not None and (stray := [f for f in _given(self) if f != "--save-problem"]):
             cause = "builds a problem from sheets, and cannot change a problem file"
             raise invalid(stray[0], cause)
+        if self.save_problem == STANDARD_OUTPUT:
+            raise invalid("--save-problem", "needs a file, as standard output is for the plan")
+        check_writable({"--save-problem": self.save_problem}, [path, *self._inputs()])
+        if path is not None and path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            remedy = "give it as --vehicles, --trips or --sessions"
+            raise invalid(str(path), f"is a sheet, not a problem file: {remedy}")
         if path is not None:
             problem = load_problem(path)
         else:
@@ -113,8 +124,12 @@ class Sheets:
             problem = assemble(self._order(), self.tables.reading())
         if self.save_problem:
             text = problem.model_dump_json(exclude_defaults=True, indent=2)
-            self.save_problem.write_text(text + "\n", encoding="utf-8")
+            write_file(self.save_problem, text + "\n")
         return problem
+
+    def _inputs(self) -> list[Path]:
+        work = (self.vehicles, self.trips, self.sessions, *(self.prices or ()))
+        return list(filter(None, (*work, self.site, self.circuits, self.chargers, self.base_load)))
 
     def _order(self) -> "Order":
         from chargeyard.formats.assemble import Order
