@@ -90,7 +90,7 @@ def simulate(
     from chargeyard.cli.summary import show_summary
     from chargeyard.live.simulator.hindsight import with_hindsight
 
-    inputs = (problem_file, day.plan, *(day.history or ()))
+    inputs = (problem_file, day.plan, *(day.history or ()), *sheets.files())
     check_documents(out, report, schedule, *inputs)
     check_writable({"--actual": day.actual}, (*inputs, out, report, schedule))
     replay = _replay(sheets.problem(problem_file), day, remote)
