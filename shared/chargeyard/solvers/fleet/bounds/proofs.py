@@ -29,6 +29,7 @@ class Proofs:
 
     def __init__(self, depot: Depot) -> None:
         self._depot, self._km = depot, depot.tables.trips["km"]
+        self._shortest_km = np.cumsum([0, *np.sort(self._km)]).tolist()  # by number of trips
         self._found: list[tuple[tuple[float, ...], Bound]] = []
         self._within_reach = len(depot.fleet.vehicles) * len(self._km) <= _MOST_PAIRS
 
@@ -36,6 +37,8 @@ class Proofs:
         """The best bound on `goal` for a plan with these figures."""
         priced = goal == COST and self._depot.problem.tariff is not None
         bounds = [bound.least for bound in self._holding(figures, goal)]
+        if goal == LOST_KM:
+            bounds.append(self._shortest_km[int(self.least(figures, UNSERVED_TRIPS))])
         return max([*bounds, -math.inf if priced else 0.0])
 
     def gap(self, figures: Sequence[float], goal: int) -> float:
