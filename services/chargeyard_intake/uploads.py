@@ -8,16 +8,17 @@ import re
 import time
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
+from zoneinfo import ZoneInfo
 
 from redis.client import Pipeline
 
 from chargeyard import model
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
-from chargeyard.model.limits import oversized
+from chargeyard.model.limits import MAX_HORIZON_DAYS, oversized
 from chargeyard.model.parse import parse, parse_site
 from chargeyard.model.rules import problem_faults, tariff_faults
 from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import to_data, to_message
+from chargeyard.runtime.bridge import instant, to_data, to_message
 from chargeyard.runtime.requests import Once
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, pack, read
@@ -54,6 +55,7 @@ class Uploads:
         """Replace the trips of one date."""
         day = _date(request.date)
         fleet = self._checked(request.site_id, Fleet(trips=request.trips))
+        _refuse_another_date(fleet, day, inputs.read_site(self._store, request.site_id).time_zone)
 
         def put(pipe: Pipeline) -> pb.PutTripsResponse:
             self._write(pipe, request.site_id, inputs.trips_key(request.site_id, day), fleet, day)
@@ -110,6 +112,15 @@ class Uploads:
 def _refuse_oversized(holder: object) -> None:
     if faults := list(oversized(holder)):
         raise InvalidInputError(faults)
+
+
+def _refuse_another_date(fleet: Fleet, day: date, time_zone: str) -> None:
+    """Say now, and not when the plan is due, that no horizon of the date can hold a trip."""
+    for index, trip in enumerate(fleet.trips):
+        starts = instant(trip.start).astimezone(ZoneInfo(time_zone or "UTC")).date()
+        if not 0 <= (starts - day).days <= MAX_HORIZON_DAYS:
+            message = f"no horizon that starts on {day} holds trips[{index}], which is on {starts}"
+            raise invalid("date", message)
 
 
 def _date(written: str) -> date:

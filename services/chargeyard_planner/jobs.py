@@ -121,6 +121,12 @@ def ask_to_stop(pipe: Pipeline, record: JobRecord) -> None:
         save(pipe, job, record.lease)
 
 
+def in_vain(record: JobRecord | None) -> bool:
+    """Whether there is such a job and it has failed or been cancelled, so dispatch gets no plan."""
+    job = record.job if record else pb.Job()
+    return job.cancel_requested or job.state == pb.JOB_STATE_FAILED
+
+
 def cancel(store: Store, job_id: str) -> pb.Job:
     """Ask a job to stop, and return it as it then stands."""
 

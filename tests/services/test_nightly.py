@@ -177,6 +177,26 @@ def test_a_failed_job_raises_an_alert_and_setting_the_schedule_again_retries_it(
     assert [job.version for job in stocked.tick(local(-3))] == [1, 2]
 
 
+@pytest.mark.parametrize("begun", [False, True])
+def test_a_cancelled_job_raises_an_alert_and_the_same_upload_retries_it(stocked, begun):
+    (job,) = stocked.tick(local(-4))
+    if begun:
+        attempts.claim(stocked.store, 600)
+    stocked.client.planner.cancel_job(job.id)
+    assert stocked.standing(local(-3)).failed
+    stocked.trips()
+    assert [job.version for job in stocked.tick(local(-3))] == [1, 2]
+    assert not stocked.standing(local(-3)).failed
+
+
+@pytest.mark.parametrize("days", [-1, 8])
+def test_trips_under_a_date_that_cannot_hold_them_are_refused_at_once(depot, days):
+    trip = {"id": "t", "start": local(0.5), "end": local(1), "distance_km": 1}
+    depot.client.intake.put_trips("north", [trip], DAY)  # which in UTC has not begun
+    with pytest.raises(InvalidInputError, match=rf"^date: .*trips\[0\], which is on {DAY}"):
+        depot.client.intake.put_trips("north", [trip], DAY - timedelta(days=days))
+
+
 def test_dispatch_s_levels_seed_the_plan_and_leave_the_target_alone(stocked):
     stocked.level(35, hour=-5)
     (first,) = stocked.tick(local(-4))

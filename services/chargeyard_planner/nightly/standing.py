@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from chargeyard.runtime import inputs
 from chargeyard.runtime.store import Store, read, read_many
-from chargeyard.v1.job_pb2 import JOB_STATE_FAILED
 from chargeyard.v1.records_pb2 import DayRecord, JobRecord, ScheduleRecord
 from chargeyard_planner import jobs, tally
 from chargeyard_planner.nightly import schedules
@@ -46,5 +45,5 @@ def _standing(store: Store, record: ScheduleRecord, now: datetime) -> Standing:
         plan_age_seconds=now.timestamp() - max(planned, record.create_time.seconds),
         waiting=any(day.faults for day in days),
         missing_prices=any(f.path == "tariff.prices" for day in days for f in day.faults),
-        failed=any(each and each.job.state == JOB_STATE_FAILED for each in latest),
+        failed=any(map(jobs.in_vain, latest)),
     )

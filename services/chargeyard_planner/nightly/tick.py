@@ -19,7 +19,7 @@ from chargeyard.runtime.levels import read_levels
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, pack, read, text, transact
-from chargeyard.v1.job_pb2 import JOB_STATE_FAILED, Job, NightlyDay, SolveSettings
+from chargeyard.v1.job_pb2 import Job, NightlyDay, SolveSettings
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Fault, Problem
 from chargeyard.v1.records_pb2 import DayRecord, JobRecord
@@ -94,7 +94,7 @@ def _next_version(
     fingerprint, last_id = hashlib.sha256(b"".join(parts)).digest(), record.day.job_id
     pipe.watch(jobs.job_key(last_id))  # type: ignore[no-untyped-call]
     last = read(pipe, jobs.job_key(last_id), JobRecord)
-    if fingerprint == record.fingerprint and not (last and last.job.state == JOB_STATE_FAILED):
+    if fingerprint == record.fingerprint and not jobs.in_vain(last):
         pipe.multi()
         return None
     previous = read(pipe, plans.plan_key(last_id), Plan)
