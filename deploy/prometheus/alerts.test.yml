@@ -34,6 +34,25 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "The store cannot be reached."}
 
+  - name: a store that fills warns first and then wakes somebody
+    interval: 1m
+    input_series:
+      - {series: 'chargeyard_store_used_bytes{job="planner"}', values: 79x9 85x9 96x9}
+      - {series: 'chargeyard_store_limit_bytes{job="planner"}', values: 100x29}
+    alert_rule_test:
+      - {alertname: ChargeyardStoreFilling, eval_time: 9m, exp_alerts: []}
+      - alertname: ChargeyardStoreFilling
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The store uses 85% of its memory."}
+      - {alertname: ChargeyardStoreFull, eval_time: 19m, exp_alerts: []}
+      - alertname: ChargeyardStoreFull
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The store is about to refuse writes."}
+
   - name: a caller's own mistakes are not failures
     interval: 1m
     input_series:
@@ -96,7 +115,7 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: {severity: critical, site: north}
-            exp_annotations: {summary: "The nightly job of north has failed."}
+            exp_annotations: {summary: "The nightly job of north has failed or been cancelled."}
 
   - name: a day of 25 hours is not a missed plan
     interval: 1m

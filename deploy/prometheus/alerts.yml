@@ -21,6 +21,18 @@ groups:
         labels: {severity: critical}
         annotations: {summary: The store cannot be reached.}
 
+      - alert: ChargeyardStoreFilling
+        expr: max(chargeyard_store_used_bytes / chargeyard_store_limit_bytes) > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The store uses {{ $value | humanizePercentage }} of its memory."}
+
+      - alert: ChargeyardStoreFull
+        expr: max(chargeyard_store_used_bytes / chargeyard_store_limit_bytes) > 0.95
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: The store is about to refuse writes.}
+
       - alert: ChargeyardCallsFailing
         expr: >-
           sum by (job) (rate(
@@ -54,7 +66,7 @@ groups:
         expr: max by (site) (chargeyard_nightly_failed) > 0
         for: 1m
         labels: {severity: critical}
-        annotations: {summary: "The nightly job of {{ $labels.site }} has failed."}
+        annotations: {summary: "The nightly job of {{ $labels.site }} has failed or been cancelled."}
 
       # A day has 25 hours when the clocks go back, and the job needs time too.
       - alert: ChargeyardNightlyPlanOld

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import accumulate
 
+import redis
 from google.protobuf.message import Message
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -34,17 +35,31 @@ _NIGHTLY_GAUGES = {
     "plan_age_seconds": "Time since the site's last nightly plan or, before one, its schedule.",
     "waiting": "1 while a date that is due lacks data or has faulty data.",
     "missing_prices": "1 while a date that is due lacks prices.",
-    "failed": "1 while the latest job of a date that is due has failed.",
+    "failed": "1 while the latest job of a date that is due has failed or been cancelled.",
 }
 
 
 def figures(store: Store, settings: Settings) -> Iterator[Metric]:
-    """Every metric of jobs, plans and nightly planning."""
+    """Every metric of the store's memory, jobs, plans and nightly planning."""
+    yield from _memory(store)
     yield from _queue(store)
     yield from _counts(store)
     yield _solve_times(store)
     yield from _plans(store, settings)
     yield from _nightly(store, settings)
+
+
+def _memory(store: Store) -> Iterator[Metric]:
+    try:
+        found = store.info("memory")
+    except redis.ResponseError:  # A hosted store may forbid INFO.
+        return
+    meaning = "Memory that the store counts against its limit."
+    used = found["used_memory"] - found.get("mem_not_counted_for_evict", 0)
+    yield GaugeMetricFamily("chargeyard_store_used_bytes", meaning, used)
+    if limit := found.get("maxmemory") or found.get("total_system_memory"):
+        meaning = "The store's maxmemory or, without one, its machine's memory."
+        yield GaugeMetricFamily("chargeyard_store_limit_bytes", meaning, limit)
 
 
 def _queue(store: Store) -> Iterator[Metric]:

@@ -83,7 +83,7 @@ def without_data(stack, queries, meanwhile):
 def test_the_store_wants_its_password_and_risks_no_write(stack):
     port = stack["redis"].ports[6379]
     with pytest.raises(redis.AuthenticationError):
-        redis.Redis("127.0.0.1", port, protocol=2).ping()
+        redis.Redis("127.0.0.1", port, protocol=2, retry=None).ping()
     store = redis.Redis("127.0.0.1", port, password=PASSWORD, protocol=2)
     assert store.ping()
     assert risks(store) == []

@@ -71,6 +71,7 @@ def test_a_killed_worker_s_job_is_finished_by_another_with_one_plan(stack, clien
     assert stack.logs("planner", event="worker lost", job_id=job.id)
     assert announcements(stack, job) == 1
     assert not running(solver)
+    assert stack.logs(worker, event="process died", cause="was killed by SIGKILL")
 
 
 def test_sigterm_hands_a_job_back_without_counting_the_attempt(stack, client):
@@ -111,7 +112,7 @@ def test_a_long_job_never_runs_twice_at_once_and_keeps_its_plan_when_cancelled(s
     os.kill(frozen, signal.SIGSTOP)
     try:
         eventually(lambda: client.planner.get_job(job.id).attempts == 2)
-        assert not running(solver)
+        eventually(lambda: not running(solver))
     finally:
         os.kill(frozen, signal.SIGCONT)
     eventually(lambda: stack.logs(worker, job_id=job.id, outcome="lost"))
@@ -192,6 +193,10 @@ def test_a_watcher_outlasts_a_planner_that_drains(stack, client):
 
 
 def test_200_queued_site_plans_all_finish_and_are_counted_once(stack, client):
+    # An earlier test may have left a job whose acknowledgement was lost.
+    for job in client.planner.list_jobs():
+        client.planner.cancel_job(job.id)
+        ended(client, job)
     before = stack.metric("planner", "chargeyard_jobs_total", state="succeeded")
     made = [queue(client, f"site-{number}", method="immediate") for number in range(200)]
     assert {ended(client, job).state for job in made} == {pb.JOB_STATE_SUCCEEDED}

@@ -1,3 +1,4 @@
+import io
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -7,6 +8,9 @@ import pytest
 from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
 from chargeyard.runtime import plans
+from chargeyard.runtime.backup import backup
+from chargeyard.runtime.settings import Settings
+from chargeyard.runtime.store import connect
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard_planner import attempts, jobs, retention, turns
 from chargeyard_planner.figures import figures
@@ -200,6 +204,28 @@ def test_retention_removes_old_and_surplus_jobs_but_none_that_waits(client, redi
     assert [key for key in store.keys("*") if any(name.encode() in key for name in ended)] == []
     assert plans.announced(store) == []
     assert ("chargeyard_planned_cost", "north") not in samples(store, settings)
+
+
+def test_a_full_store_shows_in_the_metrics_and_retention_still_frees_it(outside_store, services):
+    # Unlike the embedded store, a full Redis 7.0 refuses even deletions inside a transaction.
+    settings = Settings(**outside_store)
+    client, store = services(**outside_store), connect(settings)
+
+    def share():
+        found = samples(store, settings)
+        return found["chargeyard_store_used_bytes",] / found["chargeyard_store_limit_bytes",]
+
+    queue(client)
+    work_off(store)
+    assert 0 < share() < 0.5
+    store.config_set("maxmemory", 1000)
+    assert share() > 1
+    with pytest.raises(ServiceError, match=r"store is full.*RESOURCE_EXHAUSTED"):
+        queue(client)
+    assert backup(store, io.BytesIO()) > 0
+    retention.sweep(store, settings, time.time() + 31 * 86_400)
+    assert list(client.planner.list_jobs()) == []
+    assert not store.exists(jobs.SITES_WITH_ENDED_JOBS)
 
 
 def test_metrics_show_the_queue_and_each_site_s_plan_up_to_a_limit(client, redis, store):

@@ -2,38 +2,25 @@
 
 import json
 import re
-import shutil
 import signal
 import socket
-import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from chargeyard import check_plan, solve
-from chargeyard.cli import build_app
 from chargeyard.client import ServiceError
-from chargeyard.model import InvalidInputError, parse_plan
+from chargeyard.model import ChargeyardError, InvalidInputError, parse_plan
+from chargeyard.runtime import embedded
 from chargeyard.runtime.settings import Settings, variable
-from chargeyard.runtime.store import connect, reachable
 from tests.support.build import ev
 from tests.support.depots import depot, long_search, queue_long
-from tests.support.stack import chargeyard, free_ports, running, running_stack
+from tests.support.stack import chargeyard, command, free_ports, running, running_stack
 from tests.support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
-
-
-def command(*arguments, token=None):
-    """What a command prints, run in this process."""
-    variables = {"CHARGEYARD_TOKEN": token, "CHARGEYARD_REDIS_URL": None}
-    result = CliRunner().invoke(
-        build_app(), list(map(str, arguments)), env=variables, catch_exceptions=False
-    )
-    assert result.exit_code == 0, result.output
-    return result.stdout.strip()
 
 
 @pytest.fixture(scope="module")
@@ -153,24 +140,6 @@ def test_tokens_are_made_and_revoked_while_the_stack_runs(stack):
         command(*listing, token=token)
 
 
-@pytest.fixture
-def outside_store(tmp_path):
-    """The settings for a Redis server with a password."""
-    if not shutil.which("redis-server"):
-        pytest.skip("redis-server is not installed")
-    port, password = free_ports(1), "p@ss/word"
-    settings = {"redis_url": f"redis://127.0.0.1:{port}/3", "redis_password": password}
-    flags = ["--bind", "127.0.0.1", "--port", str(port), "--requirepass", password, "--save", ""]
-    with subprocess.Popen(
-        ["redis-server", *flags], cwd=tmp_path, stdout=subprocess.DEVNULL
-    ) as server:
-        try:
-            eventually(lambda: reachable(connect(Settings(**settings))))
-            yield settings
-        finally:
-            server.kill()
-
-
 def test_a_backup_moves_a_stack_to_redis_beside_the_first(stack, client, outside_store, tmp_path):
     started = []
     plan = client.plan(depot("moved"), method="immediate", on_start=started.append)
@@ -189,19 +158,54 @@ def test_a_backup_moves_a_stack_to_redis_beside_the_first(stack, client, outside
     assert not any(map(running, pids))
     assert not any("p@ss" in log.read_text() for log in (second.folder / "logs").iterdir())
 
+    # Without the URL there is nothing to back up, and the last backup must not give way to that.
+    with pytest.raises(InvalidInputError, match="holds no store"):
+        command("backup", tmp_path / "backup.gz", "--data", second.folder)
 
-def test_a_folder_in_use_a_taken_port_and_no_store_are_refused_plainly(stack, tmp_path):
+
+def test_a_second_stack_is_refused_the_folder_and_the_metrics_ports_of_the_first(stack, tmp_path):
     result = chargeyard("up", "--data", stack.folder, "--port", free_ports())
     assert (result.returncode, result.stderr) == (
         1,
         f"error: another stack is using {stack.folder}\n",
     )
-    with socket.create_server(("127.0.0.1", port := free_ports())):
-        result = chargeyard("up", "--data", tmp_path, "--port", port, "--workers", 0, warm_up=False)
+    port = stack.metrics_address("intake").partition(":")[2]
+    result = chargeyard("up", "--data", tmp_path, "--port", free_ports(), metrics_port=port)
     assert (result.returncode, result.stdout) == (1, "")
-    assert f"cannot listen on 127.0.0.1:{port}" in result.stderr
+    assert f"{port}: it is taken; change CHARGEYARD_METRICS_PORT" in result.stderr
+
+
+def test_up_waits_for_a_command_that_has_the_folder_and_names_a_taken_port(tmp_path):
+    with (
+        socket.create_server(("127.0.0.1", (port := free_ports()) + 2)),
+        ThreadPoolExecutor() as pool,
+    ):
+        with embedded.locked(tmp_path):
+            up = pool.submit(chargeyard, "up", "--data", tmp_path, "--port", port)
+            eventually((tmp_path / "up.lock").exists)
+        result = up.result()
+    assert (result.returncode, result.stdout) == (1, "")
+    assert f"cannot listen on 127.0.0.1:{port + 2}: it is taken; change --port" in result.stderr
+
+
+def test_a_store_that_cannot_read_its_files_says_so(tmp_path):
+    command("tokens", "create", "any", "--all-sites", "--data", tmp_path)
+    (file,) = (tmp_path / "appendonlydir").glob("*.incr.aof")
+    file.write_text("garbage\n")
+    result = chargeyard("up", "--data", tmp_path, "--port", free_ports())
+    assert result.returncode == 1
+    assert re.fullmatch(r"error: store exited .*append only file.*\n", result.stderr)
+
+
+def test_a_service_without_a_store_names_the_setting():
     result = chargeyard("run", "intake")
     assert (result.returncode, "CHARGEYARD_REDIS_URL: is required" in result.stderr) == (2, True)
+
+
+def test_a_restore_under_a_running_stack_is_refused(stack, tmp_path):
+    command("backup", tmp_path / "backup.gz", "--data", stack.folder)
+    with pytest.raises(ChargeyardError, match="stop it first"):
+        command("restore", tmp_path / "backup.gz", "--replace", "--data", stack.folder)
 
 
 def test_the_python_examples_of_the_manual_run(stack, monkeypatch):

@@ -9,12 +9,14 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
 from prometheus_client.parser import text_string_to_metric_families
+from typer.testing import CliRunner
 
+from chargeyard.cli import build_app
 from chargeyard.client import Client
 from chargeyard.runtime.settings import Settings, variable
 from chargeyard.runtime.store import Store, connect
@@ -26,8 +28,11 @@ FOR_TESTS = {"warm_up": False, "store_timeout_seconds": 60, "nightly_tick_second
 
 def free_ports(count: int = 3) -> int:
     """The first of some consecutive free ports, below those that the system hands out."""
+    # They lie unused until a process has started, so parallel test runners keep to ranges apart.
+    runner = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    lowest = 10_000 + 2500 * (runner % 8)
     while True:
-        first = random.SystemRandom().randrange(10_000, 30_000)
+        first = random.SystemRandom().randrange(lowest, lowest + 2500 - count)
         try:
             with ExitStack() as held:
                 for port in range(first, first + count):
@@ -40,13 +45,24 @@ def free_ports(count: int = 3) -> int:
 def environment(**settings: object) -> dict[str, str]:
     """This process's environment with these settings and no others."""
     plain = {name: value for name, value in os.environ.items() if not name.startswith("CHARGEYARD")}
+    plain.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many processes compiles every module
     return plain | {variable(name): str(value) for name, value in settings.items()}
 
 
 def chargeyard(*arguments: object, **settings: object) -> subprocess.CompletedProcess[str]:
     """Run a command to its end."""
-    command = [sys.executable, "-m", "chargeyard", *map(str, arguments)]
-    return subprocess.run(command, env=environment(**settings), capture_output=True, text=True)
+    line = [sys.executable, "-m", "chargeyard", *map(str, arguments)]
+    return subprocess.run(line, env=environment(**settings), capture_output=True, text=True)
+
+
+def command(*arguments: object, token: str | None = None) -> str:
+    """What a command prints, run in this process, which is quicker."""
+    variables = {"CHARGEYARD_TOKEN": token, "CHARGEYARD_REDIS_URL": None}
+    result = CliRunner().invoke(
+        build_app(), list(map(str, arguments)), env=variables, catch_exceptions=False
+    )
+    assert result.exit_code == 0, result.output
+    return result.stdout.strip()
 
 
 def running(pid: int) -> bool:
@@ -93,13 +109,16 @@ class Stack:
     def healthy(self, name: str) -> bool:
         try:
             return self.get(name, "/healthz")[0] == 200
-        except OSError:
+        except (OSError, HTTPException):
             return False
+
+    def metrics_address(self, name: str) -> str:
+        targets = {t["labels"]["instance"]: t["targets"][0] for t in self._read("targets.json")}
+        return str(targets[name])
 
     def get(self, name: str, path: str) -> tuple[int, str]:
         """The status and text of a page on a process's metrics port."""
-        targets = {t["labels"]["instance"]: t["targets"][0] for t in self._read("targets.json")}
-        connection = HTTPConnection(targets[name])
+        connection = HTTPConnection(self.metrics_address(name))
         try:
             connection.request("GET", path)
             answer = connection.getresponse()
@@ -129,12 +148,12 @@ def running_stack(folder: Path, workers: int = 1, **settings: object) -> Iterato
     """A stack that is ready. `settings` are fields of `Settings`."""
     port = free_ports()
     flags = ["--data", str(folder), "--port", str(port), "--workers", str(workers)]
-    command = [sys.executable, "-m", "chargeyard", "up", *flags]
+    line = [sys.executable, "-m", "chargeyard", "up", *flags]
     variables = environment(**(FOR_TESTS | settings))
-    with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(line, env=variables, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout is not None
-            assert "ready" in process.stdout.readline()
+            assert "ready" in process.stdout.readline(), "see the standard error of `up`"
             yield Stack(folder, port, process)
         finally:
             process.terminate()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import count
 
 import redis
 from prometheus_client import Counter, Gauge
@@ -158,10 +159,13 @@ class Shift:
 
     def _insist(self, record: Callable[[], None]) -> None:
         """Make a write once the store is back, so that a finished plan is not made twice."""
-        while True:
+        for tries in count():
             try:
-                return record()
-            except redis.RedisError:
+                record()
+                return
+            except redis.RedisError as error:
                 if time.monotonic() > self._leave_at:
                     raise
+                if tries % 50 == 0:
+                    log.warning("outcome waits for the store", cause=str(error)[:200])
                 time.sleep(0.2)

@@ -3,6 +3,7 @@
 import fcntl
 import re
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,15 +44,25 @@ def command(folder: Path, socket: Path) -> list[str]:
     return [_binary(), *(part for k, value in options.items() for part in (f"--{k}", str(value)))]
 
 
+def exists_in(folder: Path) -> bool:
+    """Whether the folder holds a store's files."""
+    return (folder / "appendonlydir").is_dir()
+
+
 @contextmanager
-def locked(folder: Path) -> Iterator[int]:
-    """Create the data folder and keep others out of it. Yields the lock, for the store to share."""
+def locked(folder: Path, name: str = "lock", wait_seconds: float = 0) -> Iterator[int]:
+    """Create the data folder and keep others out of it. Yields the lock, for children to share."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FolderInUseError(f"another stack is using {folder}") from None
+    deadline = time.monotonic() + wait_seconds
+    with (folder / name).open("a") as lock:
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise FolderInUseError(f"another stack is using {folder}") from None
+                time.sleep(0.05)
         yield lock.fileno()
 
 

@@ -4,6 +4,7 @@ The data folder holds the store's files, `logs/`, `stack.json` (the store's sock
 process's id) and `targets.json` (the metrics endpoints, for Prometheus's file discovery).
 """
 
+import errno
 import http.client
 import json
 import signal
@@ -25,6 +26,7 @@ from chargeyard.runtime.supervisor import Child, stop
 
 _PAUSE_SECONDS = 0.05
 _WAIT_FOR_OUTSIDE_STORE_SECONDS = 10
+_WAIT_FOR_FOLDER_SECONDS = 30
 
 
 class Stack:
@@ -43,13 +45,15 @@ class Stack:
     ) -> None:
         """Start everything, keep it running until SIGINT or SIGTERM, and stop it."""
         check_exposure(self._settings)
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, self._on_signal)
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-            signal.signal(signal.SIGHUP, self._on_signal)
-        with embedded.locked(self._folder) as lock, self.store(lock):
+        with ExitStack() as held:
+            held.enter_context(embedded.locked(self._folder, "up.lock"))
+            # A backup may hold the other lock, or the draining children of an `up` that was killed.
+            patience = self._settings.drain_seconds + _WAIT_FOR_FOLDER_SECONDS
+            lock = held.enter_context(embedded.locked(self._folder, wait_seconds=patience))
+            self._catch_signals()
+            held.enter_context(self.store(lock))
             try:
-                self._start(port, workers)
+                self._start(port, workers, lock)
                 if self._wait_until(lambda: all(map(self._healthy, self._metrics_ports.values()))):
                     on_ready()
                 self._supervise(say)
@@ -86,7 +90,9 @@ class Stack:
             store.ping()
         return store
 
-    def _start(self, port: int, workers: int) -> None:
+    def _start(self, port: int, workers: int, lock: int) -> None:
+        for name in addresses.SERVICES:
+            _require_free(self._settings.host, addresses.port_of(name, port), "--port")
         roles = {name: name for name in (*addresses.SERVICES, "beat")}
         roles |= {f"worker-{number}": "worker" for number in range(1, workers + 1)}
         self._metrics_ports = dict(zip(roles, self._choose_ports(len(roles), port), strict=True))
@@ -96,13 +102,16 @@ class Stack:
                 own["port"] = addresses.port_of(role, port)
             variables = self._variables | {variable(k): str(value) for k, value in own.items()}
             command = processes.python(processes.MODULES[role])
-            self._children.append(Child(name, command, self._log(name), variables))
+            self._children.append(Child(name, command, self._log(name), variables, [lock]))
         self._describe()
 
     def _choose_ports(self, count: int, intake_port: int) -> list[int]:
         """Consecutive ports if the first is set, or else free ones, which no other stack has."""
         if (first := self._settings.metrics_port) is not None:
-            return list(range(first, first + count))
+            ports = list(range(first, first + count))
+            for port in ports:  # Another stack there would pass the health check in our place.
+                _require_free(self._settings.metrics_host, port, variable("metrics_port"))
+            return ports
         ours = {addresses.port_of(name, intake_port) for name in addresses.SERVICES}
         with ExitStack() as held:
             probes = [held.enter_context(socket.socket()) for _ in range(count + len(ours))]
@@ -164,13 +173,32 @@ class Stack:
     def _log(self, name: str) -> Path | None:
         return None if self._show_logs else self._folder / "logs" / f"{name}.log"
 
+    def _catch_signals(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._on_signal)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(signal.SIGHUP, self._on_signal)
+
     def _on_signal(self, *_: object) -> None:
         self._signals += 1
 
 
+def _require_free(host: str, port: int, remedy: str) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host.strip("[]"), port), family=family).close()
+    except (OSError, OverflowError) as error:
+        taken = isinstance(error, OSError) and error.errno == errno.EADDRINUSE
+        cause = f"it is taken; change {remedy}" if taken else str(error)
+        raise ChargeyardError(f"cannot listen on {addresses.join(host, port)}: {cause}") from None
+
+
 @contextmanager
-def opened_store(settings: Settings, folder: Path) -> Iterator[Store]:
-    """The store for a command: that of the settings, of a running stack, or started meanwhile."""
+def opened_store(settings: Settings, folder: Path, *, alone: bool = False) -> Iterator[Store]:
+    """The store for a command: that of the settings, of a running stack, or started meanwhile.
+
+    With `alone`, the store of a running stack is refused.
+    """
     with explained(), ExitStack() as held:
         if settings.redis_url is not None:
             yield connect(settings)
@@ -178,6 +206,8 @@ def opened_store(settings: Settings, folder: Path) -> Iterator[Store]:
         try:
             lock = held.enter_context(embedded.locked(folder))
         except embedded.FolderInUseError:
+            if alone:
+                raise ChargeyardError(f"a stack is running in {folder}: stop it first") from None
             lock = None
         if lock is not None:
             yield held.enter_context(Stack(settings, folder).store(lock))

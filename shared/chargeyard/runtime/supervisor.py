@@ -1,5 +1,6 @@
 """A process that is started again whenever it dies."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,7 +10,9 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO
 
 from chargeyard.model import ChargeyardError
 from chargeyard.runtime import processes
@@ -59,12 +62,23 @@ class Child:
         if now < self._restart_at:
             return None
         self._restart_at = 0.0
+        self._record(ending := processes.ending(status))
         self._start()
-        return processes.ending(status)
+        return ending
+
+    def _record(self, ending: str) -> None:
+        """A process that is killed cannot say so in its log, where the reader will look."""
+        line = {"service": "up", "event": "process died", "process": self.name, "cause": ending}
+        line |= {"level": "error", "time": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"}
+        with suppress(OSError), self._output() as output:
+            output.write(f"{json.dumps(line)}\n".encode())
+
+    def _output(self) -> BinaryIO:
+        return self.log.open("ab") if self.log else os.fdopen(os.dup(sys.stderr.fileno()), "wb")
 
     def _start(self) -> None:
         self._started_at = time.monotonic()
-        with self.log.open("ab") if self.log else os.fdopen(os.dup(sys.stderr.fileno())) as output:
+        with self._output() as output:
             self._process = processes.spawn(
                 self.command,
                 signal.SIGTERM,

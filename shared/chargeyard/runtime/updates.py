@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
@@ -53,7 +54,7 @@ def answer_of(update: pb.SiteUpdate) -> Answer:
 # Most setpoints are the same as in the last update, and joining their bytes is far quicker.
 @lru_cache(maxsize=16_384)
 def _setpoint_bytes(point: Setpoint) -> bytes:
-    fields = point._asdict() | {"valid_until": stamp(point.valid_until)}
+    fields: dict[str, Any] = point._asdict() | {"valid_until": stamp(point.valid_until)}
     return pb.SiteUpdate(setpoints=[pb.Setpoint(**fields)]).SerializeToString()
 
 

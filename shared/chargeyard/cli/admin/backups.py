@@ -48,5 +48,5 @@ def restore(
     """Fill the store from a backup. Stop the services first."""
     from chargeyard.runtime import backup
 
-    with store_at(data, create=True) as store:
+    with store_at(data, create=True, alone=True) as store:
         say(f"Restored {backup.restore(store, file, replace=replace):,} keys.")
