@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from chargeyard import solve
+from chargeyard.solvers.booking import local_ratio
 from chargeyard.solvers.booking.layout import REFUSED, Aim, choose, lay_out, overloads, shift
 from chargeyard.solvers.booking.lot import build_day
 from chargeyard.solvers.booking.settle import allocate_spaces
@@ -96,7 +97,8 @@ def plain_local_ratio(problem, limit_kw):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_local_ratio_sweep_is_the_printed_algorithm(seed):
+def test_the_local_ratio_sweep_is_the_printed_algorithm(seed, monkeypatch):
+    monkeypatch.setattr(local_ratio, "settle", lambda _, picks: picks)
     draw = random.Random(seed).randint
     cars = [
         reservation(str(n), draw(0, 3), draw(4, 8), draw(8, 30), min_energy_kwh=draw(1, 8))

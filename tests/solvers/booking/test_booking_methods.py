@@ -230,3 +230,9 @@ def test_auto_finds_the_cheaper_of_two_rivals_though_their_stays_hold_many_block
     problem = car_park(*cars, rates=[60], chargers=bays(60), hours=48, step=1, prices=[0.4, 0.1])
     plan = plan_of(problem)
     assert (list(blocks(plan)), plan.status) == (["cheap"], PlanStatus.OPTIMAL)
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_no_car_is_refused_for_power_where_there_is_no_limit(method):
+    problem = car_park(reservation("a", 0, 2, 10), reservation("b", 0, 2, 5), rates=[5], hours=4)
+    assert plan_of(problem, method).unserved == ()

@@ -13,7 +13,7 @@ from chargeyard.solvers.booking.incumbent import Incumbent
 from chargeyard.solvers.booking.layout import REFUSED, Aim, lay_out
 from chargeyard.solvers.booking.lot import Lot
 from chargeyard.solvers.booking.prices import find_prices
-from chargeyard.solvers.booking.settle import site_kw
+from chargeyard.solvers.booking.settle import settle, site_kw
 from chargeyard.solvers.cooling import stages
 from chargeyard.solvers.run import Run
 
@@ -36,6 +36,9 @@ def pay_least(best: Incumbent, run: Run) -> None:
         else:
             _try(best, day.lot, 0.0, work, run)
         idle = idle + 1 if same(before, best.score.cost) else 0
+    if not (best.proven("unserved") or run.over()):
+        # The moves may have made room for a car that was refused.
+        best.offer(settle(day, best.picks))
 
 
 def _try_ceilings(best: Incumbent, work: int, run: Run) -> None:

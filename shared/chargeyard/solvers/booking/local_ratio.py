@@ -3,9 +3,9 @@
 A block that still has profit left is stacked, and that profit is taken from its car's other blocks
 and, by their width, from the blocks that it overlaps. Under one constant limit, with a space for
 each car and no rate above half of the limit, the result earns at least a third of the most that
-any choice of cars earns. It does not try to serve every car. Source: Bučar's thesis, algorithms
-3.5 and 3.6. Here a block's width is its share of the limit in the slot where the two blocks meet,
-and blocks are taken back only if they fit every slot, so limits may vary.
+any choice of cars earns. It moves no car to make room for another. Source: Bučar's thesis,
+algorithms 3.5 and 3.6. Here a block's width is its share of the limit in the slot where the two
+blocks meet, and blocks are taken back only if they fit every slot, so limits may vary.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,8 @@ def _solve(problem: Problem, run: Run) -> Draft:
     run, spaces = day.before_finish(run), allocate_spaces(day)
     run.report("sweeping")
     picks, finished = local_ratio(day.lot, spaces, day.rates_kw, run)
-    best = Incumbent(day, picks if finished else settle(day, picks))
+    # The sweep may pass over a car for which there is room, and no reason given would be true.
+    best = Incumbent(day, settle(day, picks))
     pay_least(best, run)
     draft = draft_of(best, run.status() if problem.tariff or not finished else PlanStatus.FEASIBLE)
     if not finished:
