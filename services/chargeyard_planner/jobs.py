@@ -11,12 +11,14 @@ from itertools import islice
 import grpc
 from redis.client import Pipeline
 
+from chargeyard.model.errors import invalid
 from chargeyard.runtime import plans
 from chargeyard.runtime.errors import ServiceError, not_found
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import (
     Store,
     blob_key,
+    is_id,
     key,
     new_id,
     pack,
@@ -169,6 +171,8 @@ def newest(
     store: Store, site_ids: Iterable[str] | None, state: int, size: int, before: str
 ) -> tuple[list[pb.Job], str]:
     """A page of the jobs of these sites (None: all) in a state (0: any), and the next's token."""
+    if before and not is_id(before):
+        raise invalid("page_token", "is not the next_page_token of an earlier answer")
     indexes = [EVERY_JOB] if site_ids is None else map(site_jobs_key, site_ids)
     scan, top = _LONGEST_SCAN if state else size, f"({before}" if before else "+"
     lines = (map(text, store.zrevrangebylex(index, top, "-", 0, scan + 1)) for index in indexes)

@@ -17,15 +17,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ChargeyardError",
+    "Client",
     "InvalidInputError",
     "Plan",
     "Problem",
     "Progress",
-    "Verdict",
-    "check_plan",
-    "Client",
     "ServiceError",
     "Tls",
+    "Verdict",
+    "check_plan",
     "load_plan",
     "load_problem",
     "solve",

@@ -35,7 +35,7 @@ def test_a_server_that_is_down_is_an_outside_failure(cli, saved):
 
 def test_the_demo_plans_the_depot_on_a_stack_of_its_own_and_stops_it(tmp_path):
     elsewhere = environment(redis_url=f"redis://127.0.0.1:{free_ports()}")
-    command = [sys.executable, DEMO, "--method=sequential", "--time-limit=200"]
+    command = [sys.executable, DEMO, "--time-limit=200"]
     ended = subprocess.run(command, cwd=tmp_path, env=elsewhere, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert "less than charging on arrival" in ended.stdout

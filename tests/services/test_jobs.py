@@ -125,6 +125,11 @@ def test_pages_hold_every_match_once_newest_first(client, store, monkeypatch, st
     assert listed == wanted[::-1]
 
 
+def test_a_made_up_page_token_is_refused(store):
+    with pytest.raises(InvalidInputError, match="page_token"):
+        jobs.newest(store, None, 0, 2, "x")
+
+
 def test_a_backlog_at_one_site_does_not_hold_up_another(client, store):
     backlog = [queue(client, "busy").id for _ in range(6)]
     finish(attempts.claim(store, 600))

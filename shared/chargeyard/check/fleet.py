@@ -108,7 +108,8 @@ def _curve_kw(vehicle: Vehicle, first_kwh: float, last_kwh: float) -> float:
     """The lowest point of the curve between two levels."""
     levels = [vehicle.kwh_at(point.percent) for point in vehicle.charge_curve]
     # The levels themselves are only known to within KWH.
-    first, last = first_kwh + KWH, max(first_kwh + KWH, last_kwh - KWH)
+    middle = (first_kwh + last_kwh) / 2
+    first, last = min(first_kwh + KWH, middle), max(last_kwh - KWH, middle)
     passed = [first, last, *(level for level in levels if first < level < last)]
     return float(np.interp(passed, levels, [point.kw for point in vehicle.charge_curve]).min())
 

@@ -82,8 +82,18 @@ class Connection:
     def _explained(self, failure: grpc.RpcError) -> ChargeyardError:
         error = error_of(failure)
         if isinstance(error, ServiceError) and unavailable(error):
-            return ServiceError(error.code, f"{self._address}: {error.message}")
+            return ServiceError(error.code, f"{self._address}: {_plainly(error.message)}")
         return error
+
+
+def _plainly(message: str) -> str:
+    """gRPC's account of a failed connection, as what to do about it."""
+    if "failed to connect" not in message:
+        return message
+    if "Connection refused" in message:
+        return "nothing listens there; is `chargeyard up` running?"
+    cause = message.rpartition("last error: ")[2]
+    return f"cannot connect; check the address, and that both ends agree on TLS ({cause})"
 
 
 def unavailable(error: ServiceError) -> bool:

@@ -1,5 +1,6 @@
 """The Redis store: connections, key names, versioned records and transactions."""
 
+import re
 import secrets
 import time
 from collections.abc import Callable, Sequence
@@ -80,6 +81,11 @@ def blob_key(family: str, *names: str) -> str:
 def new_id() -> str:
     """An id that cannot be guessed and sorts by age."""
     return f"{time.time_ns() // 1000:013x}{secrets.token_hex(8)}"
+
+
+def is_id(text: str) -> bool:
+    """Whether `new_id` could have made this."""
+    return re.fullmatch(r"[0-9a-f]{29}", text) is not None
 
 
 def pack(message: Message) -> bytes:

@@ -165,3 +165,11 @@ def test_full_recharge_and_uninterrupted_charging_keep_to_a_grid_limit():
 
     assert (plan.method, plan.summary.unserved) == ("chains", 0)
     assert plan.summary.cost == pytest.approx(3 + 5 + 1)
+
+
+def test_a_watt_hour_on_a_steep_curve_is_a_valid_charge():
+    curve = [{"percent": 50, "kw": 10}, {"percent": 100, "kw": 0.1}]
+
+    plan = plan_for([needing(10, battery_kwh=0.015, charge_curve=curve)], hours=1 / 3600)
+
+    assert plan.summary.energy_kwh == pytest.approx(0.0015)
