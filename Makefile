@@ -21,6 +21,7 @@ install: .venv/installed
 warm:
 	@echo "Compiling the solvers. This takes a minute or two, once."
 	@find shared -name '*.nb[ci]' -delete
+	@$(BIN)/python -m compileall -q shared services
 	@$(BIN)/python -m chargeyard.warm
 
 demo: install

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.support import ROOT, SkippedError
 
 PAGE = ROOT / "docs" / "benchmarks.md"
+_NOTABLE_SHARE = 0.03
 # In the order of the page.
 NAMES = (
     "fleet",
@@ -45,6 +46,12 @@ def _introduction() -> str:
     )
 
 
+def _stolen_seconds() -> float:
+    """The CPU time that a hypervisor has withheld so far, where Linux says."""
+    stat = Path("/proc/stat")
+    return int(stat.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if stat.exists() else 0.0
+
+
 def _sections() -> dict[str, str]:
     parts = re.split(r"^<!-- (\w+) -->\n", PAGE.read_text() if PAGE.exists() else "", flags=re.M)
     return {name: text.strip() for name, text in zip(parts[1::2], parts[2::2], strict=True)}
@@ -55,11 +62,17 @@ def _main(names: list[str]) -> None:
         sys.exit(f"unknown benchmark {', '.join(sorted(unknown))}: choose from {', '.join(NAMES)}")
     for name in names or NAMES:
         benchmark, started = import_module(f"benchmarks.{name}"), time.monotonic()
+        stolen = _stolen_seconds()
         try:
             section = f"## {benchmark.TITLE}\n\n{benchmark.run().strip()}"
         except SkippedError as reason:
             print(f"{name}: skipped, as {reason}", flush=True)
             continue
+        share = (_stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
+        if share >= _NOTABLE_SHARE:
+            section += (
+                f"\n\nThe virtual machine's host took {share:.0%} of the CPU during this run."
+            )
         sections = _sections() | {name: section}
         body = [f"<!-- {known} -->\n{sections[known]}\n" for known in NAMES if known in sections]
         PAGE.write_text("\n".join([_introduction(), *body]))

@@ -10,7 +10,6 @@ TITLE = "Start-up"
 _RUNS = 7
 _COMMANDS = (
     ("--help",),
-    ("check", "examples/depot.json"),
     ("plan", "examples/depot.json", "--quiet"),
 )
 

@@ -1,5 +1,7 @@
 """The command line. Each module has an `app` with its commands, and imports heavy code late."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -36,6 +38,12 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run a command. Exit with 0 when done, 1 after an outside failure and 2 for bad input."""
+    # Imports make most of a short command's objects. Collecting among them, on the way and again
+    # at exit, is wasted time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # The solvers use one core, so a pool of threads for linear algebra only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(prog_name="chargeyard")
     except Exception as error:
