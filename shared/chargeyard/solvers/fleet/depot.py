@@ -175,8 +175,7 @@ def trip_kwh(vehicle: Row, trip: Row) -> float:
     kwh: float = trip["battery_kwh"]
     if kwh < 0:
         kwh = trip["km"] * vehicle["kwh_per_km"]
-    kwh /= vehicle["efficiency"]
-    return kwh
+    return float(kwh / vehicle["efficiency"])
 
 
 @lean_kernel
