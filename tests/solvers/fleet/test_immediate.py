@@ -47,7 +47,8 @@ def test_every_mix_of_site_fields_gets_a_plan_that_the_checker_passes():
     assert sum(len(plan.assignments) for plan in plans) > 200
 
 
-def test_a_cancelled_run_still_gives_a_valid_plan():
+def test_a_cancelled_run_still_gives_a_valid_plan(monkeypatch):
+    monkeypatch.setattr("chargeyard.solvers.fleet.immediate._LEAST_SECONDS", 0)
     plan = solve(RECIPES["fleet-pool"](30, 0), method="immediate", cancelled=lambda: True)
     assert plan.status == PlanStatus.CANCELLED
 
