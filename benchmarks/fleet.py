@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from benchmarks.support import case, peer, plan_command, reference, table
 from chargeyard import solve
 from chargeyard.generate import generate
+from chargeyard.generate.fleet import mixed
 from chargeyard.model import Charger, Plan, Problem
 from chargeyard.solvers.fleet.depot import build_depot
 
@@ -16,7 +19,7 @@ _CASES = ("fleet-mixed-40", "fleet-mixed-120", "fleet-mixed-200", _BUS_DEPOT)
 _TARGETS = {"fleet-mixed-200": 0.99, _BUS_DEPOT: 0.985}
 _LIMITS = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5)
 _SEEDS = range(3)
-_PEER_SECONDS = 60
+_PEER_SECONDS = 40
 
 
 def run() -> str:
@@ -36,7 +39,7 @@ demand charge of 0.5 a kW, and are measured against the bound for a plug each.
 The time in which each reaches a share of the reference bound, without start-up or building the
 model. Ours is the shortest time limit, of {len(_LIMITS)} from {_LIMITS[0]} to {_LIMITS[-1]} s, at
 which all of {len(_SEEDS)} seeds get there, on one core. The peers solve the paper's MIP with the
-combustion vehicles pooled, for up to {_PEER_SECONDS} s; CP-SAT has 8 workers on all cores.
+combustion vehicles pooled, starting from the plan of `global`, for up to {_PEER_SECONDS} s; CP-SAT has 8 workers on all cores.
 
 {table(race, (_race(name, share) for name, share in _TARGETS.items()))}
 """
@@ -50,7 +53,7 @@ def _quality() -> Iterator[list[object]]:
     yield _row("the bus depot with shared chargers", shared, 40, reference(_BUS_DEPOT)["bound"])
     yield _row("100 unlike buses, 800 short trips", generate("fleet-bus", 100, 1), 30)
     for size in (1_000, 2_000):
-        problem = generate("fleet-mixed", size, 1)
+        problem = mixed(size, 1, trips_per_vehicle=(1.6, 1.6))
         assert problem.fleet is not None
         yield _row(f"{size:,} vehicles, {len(problem.fleet.trips):,} trips", problem, 60)
 
@@ -78,15 +81,18 @@ def _race(name: str, share: float) -> list[object]:
     ours = _time_to_reach(problem, share * bound)
     asked = {**_for_peers(problem), "target_km": share * bound, "seconds": _PEER_SECONDS}
     answers = [peer("fleet_general", {**asked, "solver": s})[0] for s in ("HiGHS", "CP-SAT")]
-    theirs = [
-        f"{a['seconds']:.1f} s" if a["seconds"] else f"{a['km'] / bound:.1%} at the limit"
-        for a in answers
-    ]
+    theirs = [_outcome(answer, bound) for answer in answers]
     if ours is None:
         return [name, f"{share:.1%}", "not reached", *theirs, ""]
     times = [answer["seconds"] for answer in answers if answer["seconds"]]
     factor = f"{min(times) / ours:.0f} times" if times else f"over {_PEER_SECONDS / ours:.0f} times"
     return [name, f"{share:.1%}", f"{ours:.2f} s", *theirs, factor]
+
+
+def _outcome(answer: dict[str, Any], bound: float) -> str:
+    if answer["seconds"]:
+        return f"{answer['seconds']:.1f} s"
+    return f"{answer['km'] / bound:.1%} at the limit" if answer["km"] else "no plan"
 
 
 def _time_to_reach(problem: Problem, km: float) -> float | None:
@@ -109,10 +115,16 @@ def _for_peers(problem: Problem) -> dict[str, Any]:
     vehicles, trips = depot.tables.vehicles[depot.electric], depot.tables.trips
     fields = ("initial_kwh", "low_kwh", "high_kwh", "final_kwh", "efficiency", "max_kw")
     columns = trips[["leave_slot", "back_slot", "km", "battery_kwh"]].tolist()
+    start = depot.assignment_of(solve(problem, method="global"))
+    electric = [
+        {name: float(vehicle[name]) for name in fields}
+        | {"start": np.flatnonzero(start == number).tolist()}
+        for number, vehicle in zip(depot.electric, vehicles, strict=True)
+    ]
     return {
         "hours": depot.grid.hours.tolist(),
         "limit_kw": depot.grid.headroom_kw[0].tolist(),
-        "electric": [{name: float(vehicle[name]) for name in fields} for vehicle in vehicles],
+        "electric": electric,
         "combustion": len(depot.fleet.vehicles) - len(vehicles),
         "trips": [dict(zip(("leave", "back", "km", "kwh"), row, strict=True)) for row in columns],
     }

@@ -51,7 +51,8 @@ def run(sizes: tuple[int, ...] = _SIZES, seeds: int = len(_VARIANTS), seconds: f
 The paper's random recipe, with {seeds} seeds for each size and share of electric vehicles, one for
 each of its mixes of batteries and trips. Every method has {seconds:g} s, where the paper gave its
 MIP an hour. A cell is the mean share of the electric kilometres that `auto` proves no plan can
-pass without leaving more trips unserved, so a plan that does leave more may exceed 100%. In
+pass without leaving more trips unserved, so a plan that does leave more may exceed 100%. So
+short a limit leaves time only for the looser of its bounds. In
 brackets are the unserved trips of all seeds together; the recipe draws some that are too long for
 any battery.
 

@@ -82,8 +82,13 @@ def _wear(share: float, days: int) -> list[object]:
 
 def _again(vehicles: dict[str, FleetVehicle], config: SiteConfig) -> Send:
     """A new day for the same vehicles, which keep only their odometers."""
-    vehicles.update({name: FleetVehicle(v.kwh, v.distance_km) for name, v in vehicles.items()})
-    start = config.as_problem().horizon.start.timestamp()
+    problem = config.as_problem()
+    assert problem.fleet is not None
+    for vehicle in problem.fleet.vehicles:
+        if vehicle.id in vehicles:
+            km = vehicles[vehicle.id].distance_km
+            vehicles[vehicle.id] = FleetVehicle(vehicle.initial_kwh, km)
+    start = problem.horizon.start.timestamp()
     dispatcher = Dispatcher(config, SiteState(now=start, vehicles=vehicles))
     dispatcher.configure()
     return dispatcher.handle

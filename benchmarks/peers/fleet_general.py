@@ -1,7 +1,8 @@
 """Sassi and Oulamara's first stage, most electric km with every trip served, on a general solver.
 
 The model is the paper's, strengthened with one row for each set of simultaneous trips and with the
-combustion vehicles counted and not told apart. Energy is in whole units of 10 Wh for CP-SAT.
+combustion vehicles counted and not told apart. Each solver is given an assignment to start from.
+Energy is in whole units of 10 Wh for CP-SAT.
 """
 
 import json
@@ -18,14 +19,17 @@ Found = Callable[[float], bool]
 
 
 def build(depot: Depot, flag: Any, amount: Any, add: Any, total: Any, kwh: Any) -> Any:
-    """Add the model through these functions, and return its electric km in metres."""
+    """Add the model through these functions, and return its electric km in metres.
+
+    `flag` makes a binary from its value at the start.
+    """
     trips, slots = depot["trips"], range(len(depot["hours"]))
     under_way = [[n for n, t in enumerate(trips) if t["leave"] <= k < t["back"]] for k in slots]
     leaving = [[n for n, t in enumerate(trips) if t["leave"] == k] for k in slots]
     takes, draws = [], []
     for vehicle in depot["electric"]:
         most = [kwh(vehicle["max_kw"] * hours) for hours in depot["hours"]]
-        takes.append(take := [flag() for _ in trips])
+        takes.append(take := [flag(n in vehicle["start"]) for n in range(len(trips))])
         draws.append(draw := [amount(0, limit) for limit in most])
         level = kwh(vehicle["initial_kwh"])
         for k in slots:
@@ -51,7 +55,16 @@ def on_highs(depot: Depot) -> Callable[[Found], object]:
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("time_limit", float(depot["seconds"]))
-    metres = build(depot, highs.addBinary, highs.addVariable, highs.addConstr, highs.qsum, float)
+    start: dict[int, float] = {}
+
+    def flag(value: bool) -> Any:
+        variable = highs.addBinary()
+        start[variable.index] = float(value)
+        return variable
+
+    metres = build(depot, flag, highs.addVariable, highs.addConstr, highs.qsum, float)
+    highs.setObjective(metres, highspy.ObjSense.kMaximize)
+    highs.setSolution(len(start), list(start), list(start.values()))
 
     def solve(found: Found) -> None:
         enough = []
@@ -59,7 +72,7 @@ def on_highs(depot: Depot) -> Callable[[Found], object]:
             lambda event: enough.append(found(event.data_out.objective_function_value / 1000))
         )
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(any(enough)))
-        highs.maximize(metres)
+        highs.run()
 
     return solve
 
@@ -70,10 +83,16 @@ def on_cp_sat(depot: Depot) -> Callable[[Found], object]:
     model, solver = cp_model.CpModel(), cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = depot["seconds"]
     solver.parameters.num_workers = 8  # the fewest with which it runs its whole portfolio
+
+    def flag(value: bool) -> Any:
+        variable = model.new_bool_var("")
+        model.add_hint(variable, value)
+        return variable
+
     model.maximize(
         build(
             depot,
-            lambda: model.new_bool_var(""),
+            flag,
             lambda low, high: model.new_int_var(low, high, ""),
             model.add,
             lambda terms: cp_model.LinearExpr.sum(list(terms)),

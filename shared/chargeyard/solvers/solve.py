@@ -1,12 +1,11 @@
 """The one way in: a problem and limits in, a checked plan out."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from chargeyard.model import Fault, InvalidInputError, Plan, Problem, parse_problem
 from chargeyard.solvers import registry
+from chargeyard.solvers.collector import collector_paused
 from chargeyard.solvers.finish import finish
 from chargeyard.solvers.run import Progress, Run, clock
 
@@ -36,7 +35,7 @@ def solve(
     """
     started = clock()
     check_limits(time_limit_seconds, seed)
-    with _collector_paused():
+    with collector_paused():
         problem = parse_problem(problem)
     chosen = registry.choose(problem, method, options or {})
     run = Run(
@@ -50,23 +49,11 @@ def solve(
     )
     draft = chosen.solve(problem, run)
     draft.method = draft.method or method
-    with _collector_paused():
+    with collector_paused():
         plan = finish(problem, draft)
         if problem.tariff is not None and problem.routing is None:
             plan = _with_baseline(problem, plan, run)
     return plan.model_copy(update={"solve_seconds": round(run.elapsed(), 3)})
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Making many small objects sets off full collections, which double the time at large sizes."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:

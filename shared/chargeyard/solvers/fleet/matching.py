@@ -16,6 +16,7 @@ from chargeyard.model import Objective, Problem
 from chargeyard.model.charge import Charge
 from chargeyard.model.goals import same
 from chargeyard.solvers.arrays import Floats, Ints
+from chargeyard.solvers.collector import collector_paused
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.fleet.depot import UNSERVED, Depot, build_depot
 from chargeyard.solvers.fleet.draft import fleet_draft
@@ -35,6 +36,7 @@ class _Rota(NamedTuple):
     goals: dict[str, float]
 
 
+@collector_paused()
 def _solve(problem: Problem, run: Run) -> Draft:
     depot = build_depot(problem)
     if not depot.fleet.vehicles:
