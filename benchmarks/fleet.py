@@ -39,7 +39,8 @@ demand charge of 0.5 a kW, and are measured against the bound for a plug each.
 The time in which each reaches a share of the reference bound, without start-up or building the
 model. Ours is the shortest time limit, of {len(_LIMITS)} from {_LIMITS[0]} to {_LIMITS[-1]} s, at
 which all of {len(_SEEDS)} seeds get there, on one core. The peers solve the paper's MIP with the
-combustion vehicles pooled, starting from the plan of `global`, for up to {_PEER_SECONDS} s; CP-SAT has 8 workers on all cores.
+combustion vehicles pooled, starting from the plan of `global`, for up to {_PEER_SECONDS} s;
+CP-SAT has 8 workers on all cores.
 
 {table(race, (_race(name, share) for name, share in _TARGETS.items()))}
 """

@@ -61,11 +61,6 @@ def fleet_draft(depot: Depot, assignment: Ints, charges: Mapping[str, Sequence[C
     )
 
 
-def undrivable(depot: Depot, trips: Ints) -> int:
-    """How many of `trips` no plan can serve."""
-    return sum(nearest < _BUSY for nearest in _nearest(depot, depot.nobody(), trips))
-
-
 @lean_kernel
 def could_drive(tables: Tables, hours: float, vehicle: int, trip: int) -> bool:
     """Whether the vehicle could drive the trip if it had the site to itself for these hours."""
