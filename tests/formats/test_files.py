@@ -82,7 +82,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("p.json", "[]", "one JSON or YAML object"),
         ("p.json", " \n", "is empty"),
         ("p.json", b'{\n"id": "B\xe4r"}', "p.json:2: the byte 0xE4 is not UTF-8"),
-        ("p.json.gz", gzip.compress(b"{}")[:-6], "damaged gzip"),
+        ("p.json.gz", gzip.compress(b"{}", mtime=0)[:-6], "damaged gzip"),
         ("p.yaml", "fleet: {}\nfleet: {}", "p.yaml:2:1: the key 'fleet' is given twice"),
         ("p.yaml", "fleet:\n\ttrips: []", "indent with spaces"),
         ("p.yaml", HORIZON.replace("12T00:00:00Z", "12 00:00:00") + "fleet: {}", "has no zone"),
