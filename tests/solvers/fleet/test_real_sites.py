@@ -1,8 +1,10 @@
-"""Each rule of a real depot on an example small enough to check by hand."""
+"""Each rule of a real depot on an example small enough to check by hand, and mixes of them."""
 
 import pytest
 
-from chargeyard import solve
+from chargeyard import check_plan, solve
+from chargeyard.model.goals import better
+from tests.solvers.fleet.random_depots import random_depot
 from tests.support.build import at, diesel, ev, problem, span, trip
 
 CHEAP_THEN_DEAR = [0.1, 0.1, 0.5, 0.5]
@@ -173,3 +175,22 @@ def test_a_watt_hour_on_a_steep_curve_is_a_valid_charge():
     plan = plan_for([needing(10, battery_kwh=0.015, charge_curve=curve)], hours=1 / 3600)
 
     assert plan.summary.energy_kwh == pytest.approx(0.0015)
+
+
+@pytest.mark.parametrize("seed", range(16, 27))
+def test_a_small_mix_of_rules_is_planned_as_well_as_by_the_exact_method(seed):
+    depot = random_depot(seed, vehicles=3, trips=5)
+
+    plan = solve(depot)
+
+    assert not better(depot, solve(depot, method="mip").summary, plan.summary)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_mix_of_rules_is_valid_and_no_worse_than_charging_on_arrival(seed):
+    depot = random_depot(seed, vehicles=40, trips=120)
+
+    plan = solve(depot, time_limit_seconds=1)
+
+    assert check_plan(depot, plan).valid
+    assert not better(depot, solve(depot, method="immediate").summary, plan.summary)
