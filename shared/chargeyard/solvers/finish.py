@@ -47,9 +47,8 @@ def finish(problem: Problem, draft: Draft) -> Plan:
             bounds["missing_kwh"] = verdict.summary.missing_kwh
     objectives = tuple(_objective(name, verdict.summary, bounds) for name in goals(problem))
     proven = all(goal.bound == goal.value for goal in objectives)
-    status = PlanStatus.OPTIMAL if proven else draft.status
-    if status == PlanStatus.OPTIMAL and not proven:
-        status = PlanStatus.FEASIBLE
+    unproven = PlanStatus.FEASIBLE if draft.status == PlanStatus.OPTIMAL else draft.status
+    status = PlanStatus.OPTIMAL if proven else unproven
     update = {"summary": verdict.summary, "objectives": objectives, "status": status}
     return plan.model_copy(update=update)
 

@@ -113,7 +113,7 @@ class Plan(_message.Message):
     method: _builtins.str
     """The method or live policy that made it; never "auto" for a day-ahead plan."""
     solve_seconds: _builtins.float
-    """Seconds of wall time."""
+    """Seconds of wall time. For a day-ahead plan, without loading and compiling the solver."""
     @_builtins.property
     def assignments(self) -> _containers.RepeatedCompositeFieldContainer[Global___Assignment]:
         """Fleet only: who drives each served trip."""

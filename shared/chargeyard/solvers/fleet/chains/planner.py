@@ -44,7 +44,8 @@ def plan_chains(problem: Problem, run: Run) -> Draft:
     first, pools = on_arrival(depot, run), build_pools(depot)
     drivers = {a.trip_id: a.vehicle_id for a in run.previous.assignments} if run.previous else {}
     earlier = depot.assignment_by_id(drivers)
-    began, judge = run.elapsed(), Judge(depot, pools, pools.pooled(earlier))
+    earlier_pooled = pools.pooled(earlier)
+    began, judge = run.elapsed(), Judge(depot, pools, earlier_pooled)
     start = None
     if len(pools.leaders) * pools.moments <= _MOST_POOL_CELLS:
         assignment = pools.pooled(still_possible(depot, drivers or first.assignments))
@@ -60,7 +61,7 @@ def plan_chains(problem: Problem, run: Run) -> Draft:
     )
     if judge.discrete:
         searching = searching.share(0.7)
-    search = Search(depot, pools, judge, start, pools.pooled(earlier), searching)
+    search = Search(depot, pools, judge, start, earlier_pooled, searching)
     planner = _Planner(depot, pools, search, earlier)
     for goal in range(CHANGES + 1):
         planner.pursue(goal, searching)
