@@ -5,12 +5,13 @@ from typing import Any
 from benchmarks.support import case, peer, plan_command, reference, table
 from chargeyard.generate.booking import minmax, steps
 from chargeyard.model import Plan, Problem
-from chargeyard.solvers.booking.lot import build_day
+from chargeyard.solvers.booking.tables.day import build_day
 from chargeyard.solvers.solve import solve
 
 TITLE = "Booking"
 
-_SHORT_SECONDS, _SECONDS = 0.2, 5.0
+_SHORT_SECONDS = 0.2
+_SECONDS = 5.0
 _METHOD = f"""\
 Profit as a share of the reference bound or, for generated problems, of the bound that `auto`
 proves; any refusals follow in brackets. The peers solve the paper's program, in which every car
@@ -60,12 +61,12 @@ def _share(plan: Plan, best: float) -> str:
 
 def _program(problem: Problem) -> dict[str, Any]:
     """Every block of a problem with one circuit and a space for each car."""
-    lot = build_day(problem).lot
+    tables = build_day(problem).tables
     fields = ["car", "first", "last", "slots", "kw", "profit"]
     blocks = [
         (car, start, slots, kw, profit)
-        for car, first, last, slots, kw, profit in lot.shapes[fields].tolist()
+        for car, first, last, slots, kw, profit in tables.shapes[fields].tolist()
         for start in range(first, last + 1)
     ]
-    limit_kw = lot.capacity[: len(lot.slots)].tolist()
-    return {"cars": len(lot.cars), "blocks": blocks, "limit_kw": limit_kw, "seconds": _SECONDS}
+    limit_kw = tables.capacity[: len(tables.slots)].tolist()
+    return {"cars": len(tables.cars), "blocks": blocks, "limit_kw": limit_kw, "seconds": _SECONDS}

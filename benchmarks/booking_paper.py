@@ -7,9 +7,9 @@ from statistics import fmean
 
 from benchmarks.support import table
 from chargeyard.generate.booking import minmax, steps
-from chargeyard.live.simulator.errors import Errors
-from chargeyard.live.simulator.replay import simulate
 from chargeyard.model import Plan, Problem, parse_problem
+from chargeyard.simulation.errors import Errors
+from chargeyard.simulation.replay import simulate
 from chargeyard.solvers.solve import solve
 
 TITLE = "Booking: Bučar's tables"
@@ -37,7 +37,9 @@ _MINMAX: _Published = {
 }
 # By the error of the stay in minutes: the shares of the offline profit and energy.
 _ONLINE = {0: (0.88, 0.83), 30: (0.79, 0.75), 60: (0.76, 0.72)}
-_DRAWS, _SEARCH_SECONDS, _MALL_LIMIT_KW = 3, 0.2, 50
+_DRAWS = 3
+_SEARCH_SECONDS = 0.2
+_MALL_LIMIT_KW = 50
 
 _OFFLINE_METHOD = f"""\
 The thesis's instances were not published, so these are means over {_DRAWS} draws of its recipe.

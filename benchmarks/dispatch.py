@@ -20,9 +20,9 @@ from benchmarks.support import table
 from chargeyard.client import Client
 from chargeyard.client.dispatch import DispatchClient
 from chargeyard.generate.parking import panels
-from chargeyard.runtime import embedded
-from chargeyard.runtime.bridge import timestamp
+from chargeyard.stack import embedded
 from chargeyard.v1.dispatch_events_pb2 import Event, MeterReading, PlugIn, Unplug
+from chargeyard.wire.bridge import timestamp
 
 TITLE = "Dispatch service"
 

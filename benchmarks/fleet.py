@@ -10,7 +10,7 @@ from chargeyard import solve
 from chargeyard.generate import generate
 from chargeyard.generate.fleet import mixed
 from chargeyard.model import Charger, Plan, Problem
-from chargeyard.solvers.fleet.depot import build_depot
+from chargeyard.solvers.fleet.tables.depot import build_depot
 
 TITLE = "Fleet: `chains`"
 

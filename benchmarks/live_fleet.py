@@ -9,8 +9,8 @@ from chargeyard import solve
 from chargeyard.generate.fleet import pool
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.dispatcher import Dispatcher
-from chargeyard.live.simulator.replay import Send, simulate
-from chargeyard.live.state import FleetVehicle, SiteState
+from chargeyard.live.site.state import FleetVehicle, SiteState
+from chargeyard.simulation.replay import Send, simulate
 
 TITLE = "Live pool: Rottondi's tables"
 

@@ -8,10 +8,10 @@ from benchmarks.jpl import MAX_KW, STEP, jpl_problem
 from benchmarks.support import case, peer, reference, table
 from chargeyard import solve
 from chargeyard.generate.parking import garage, network, network_day, panels
-from chargeyard.live.registry import POLICIES, objections
-from chargeyard.live.simulator.replay import simulate
-from chargeyard.live.warm import warm
+from chargeyard.live.policies.registry import POLICIES, objections
 from chargeyard.model import Parking, Plan, Problem
+from chargeyard.simulation.replay import simulate
+from chargeyard.simulation.warm import warm
 
 TITLE = "Live parking"
 

@@ -14,7 +14,7 @@ from chargeyard.client import Client, ServiceError
 from chargeyard.client.connection import patiently
 from chargeyard.generate import generate
 from chargeyard.model import Problem
-from chargeyard.runtime import plans
+from chargeyard.records import plans
 from chargeyard.runtime.settings import Settings
 from chargeyard.v1.job_pb2 import JOB_STATE_SUCCEEDED, Job
 from tests.support.stack import FOR_TESTS, Stack, running, running_stack
@@ -22,7 +22,9 @@ from tests.support.waiting import eventually
 
 TITLE = "Operations"
 
-_SITES, _SIZE, _METHOD = 200, 100, "sequential"
+_SITES = 200
+_SIZE = 100
+_METHOD = "sequential"
 
 
 def run() -> str:

@@ -7,13 +7,14 @@ from benchmarks.support import case, peer, plan_command, reference, table
 from chargeyard.generate.parking import garage, network
 from chargeyard.model import Plan, Problem
 from chargeyard.solvers.parking.flow import best_flow
-from chargeyard.solvers.parking.garage import garage_of
+from chargeyard.solvers.parking.tables.garage import garage_of
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.solve import solve
 
 TITLE = "Parking"
 
-_SECONDS, _LP_SECONDS = 10, 60
+_SECONDS = 10
+_LP_SECONDS = 60
 _PRO_RATA = """\
 `flow` settles revenue and then cost or peak; the peers solve for revenue alone. "Network" is the
 time from arrays to schedule and "command" the whole of `chargeyard plan` in a new process. The

@@ -9,10 +9,13 @@ from chargeyard.solvers.solve import solve
 
 TITLE = "Parking: the paper's figures"
 
-_CARS, _DRAWS, _SECONDS = (100, 150, 200, 250), 4, 0.6
+_CARS = (100, 150, 200, 250)
+_DRAWS = 4
+_SECONDS = 0.6
 _PUBLISHED_ICS = {2: 0.97, 4: 0.94, 8: 0.95}
 _PUBLISHED_FCS_GAIN = 0.12
-_PEAK_CARS, _PEAK_DRAWS = 200, 20
+_PEAK_CARS = 200
+_PEAK_DRAWS = 20
 _REVENUE = f"""\
 Figure 2 of Alinia et al.: {_CARS[0]} to {_CARS[-1]} cars on panels of 50 kW under a 200 kW site,
 {_DRAWS} draws of each size where the paper has 50. The best whole plan is that of `mip` after

@@ -9,9 +9,9 @@ from benchmarks.support import case, peer, plan_command, table
 from chargeyard import solve
 from chargeyard.generate.fleet import pool
 from chargeyard.model import Problem
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.pool.line import first_arcs, line_of, network_of
+from chargeyard.solvers.fleet.pool.network import first_arcs, line_of, network_of
 from chargeyard.solvers.fleet.pool.tables import pool_of
+from chargeyard.solvers.fleet.tables.depot import build_depot
 from chargeyard.solvers.run import Run
 
 TITLE = "Pool: `matching`"

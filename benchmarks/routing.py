@@ -9,7 +9,10 @@ from chargeyard.solvers.solve import solve
 
 TITLE = "Routing"
 
-_SECONDS, _MIP_SECONDS, _DRAWS, _DRAW_SECONDS = 1.0, 4.0, 50, 0.1
+_SECONDS = 1.0
+_MIP_SECONDS = 4.0
+_DRAWS = 50
+_DRAW_SECONDS = 0.1
 # Mean, maximum and standard deviation of the finish in hours.
 _PUBLISHED = {
     "nearest": (8.01, 20.13, 2.61),

@@ -13,7 +13,8 @@ from chargeyard.solvers.warm import warm
 
 TITLE = "Time limits at the largest sizes"
 
-_SECONDS, _LONGER_SECONDS = 2, 10
+_SECONDS = 2
+_LONGER_SECONDS = 10
 _STEP_MINUTES = 5
 
 

@@ -46,6 +46,13 @@ def test_the_readme_plans_in_python(monkeypatch):
     assert names["plan"].summary.cost < names["plan"].summary.on_arrival_cost
 
 
+def test_every_file_that_the_architecture_page_names_exists():
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text())
+    roots = (ROOT / "shared/chargeyard", ROOT / "services")
+    assert named
+    assert [name for name in named if not any((root / name).exists() for root in roots)] == []
+
+
 def test_the_sample_method_gives_a_valid_plan():
     names, problem = {}, load_problem(ROOT / "examples/depot.json")
     exec(*examples("docs/architecture.md", "python"), names)

@@ -7,7 +7,8 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-_PER_KW, _PER_PROFIT = 10, 1_000_000
+_PER_KW = 10
+_PER_PROFIT = 1_000_000
 
 
 def main() -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from chargeyard.live.events import Event
-from chargeyard.live.site import LiveSite
-from chargeyard.runtime.levels import write_levels
+from chargeyard.live.site.view import LiveSite
+from chargeyard.records.levels import write_levels
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
-from chargeyard.runtime.updates import stamp
 from chargeyard.v1.records_pb2 import BatteryLevel
+from chargeyard.wire.updates import stamp
 
 
 def share_levels(store: Store, settings: Settings, site: LiveSite, events: Sequence[Event]) -> None:

@@ -7,7 +7,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from chargeyard.runtime.metrics import LATENCY_BUCKETS, site_gauge
 from chargeyard.runtime.settings import Settings
-from chargeyard_dispatch.desk import Desk
+from chargeyard_dispatch.runner import SiteRunner
 
 SECONDS = Histogram(
     "chargeyard_dispatch_seconds", "Time from events to stored setpoints.", buckets=LATENCY_BUCKETS
@@ -27,9 +27,9 @@ _GAUGES = (
 _GRACE_SECONDS = 5
 
 
-def figures(desk: Desk, settings: Settings) -> Iterator[Metric]:
+def figures(runner: SiteRunner, settings: Settings) -> Iterator[Metric]:
     """Each live site's load and totals, and whether the clock keeps up."""
-    totals = desk.ledger.totals()
+    totals = runner.repository.totals()
     for name, field, meaning in _GAUGES:
         values = {
             site: getattr(row, field)
@@ -37,6 +37,6 @@ def figures(desk: Desk, settings: Settings) -> Iterator[Metric]:
             if field != "limit_kw" or row.HasField("limit_kw")
         }
         yield site_gauge(f"chargeyard_{name}", meaning, values, settings)
-    overdue = len(desk.ledger.due(desk.now() - _GRACE_SECONDS))
+    overdue = len(runner.repository.due(runner.now() - _GRACE_SECONDS))
     meaning = f"Sites whose setpoints were due for a look over {_GRACE_SECONDS} s ago."
     yield GaugeMetricFamily("chargeyard_dispatch_overdue_sites", meaning, value=overdue)

@@ -5,13 +5,13 @@ from structlog.contextvars import bound_contextvars
 
 from chargeyard.live.events import DayPlanned, Event
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import plans
-from chargeyard.runtime.bridge import instant, plan_of, problem_of
-from chargeyard.runtime.errors import ServiceError
+from chargeyard.records import plans
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.store import Store, key, pack, text, unpack
 from chargeyard.v1.records_pb2 import PlanReady
-from chargeyard_dispatch.desk import Desk
+from chargeyard.wire.bridge import instant, plan_of, problem_of
+from chargeyard.wire.statuses import ServiceError
+from chargeyard_dispatch.runner import SiteRunner
 
 _CURSOR = key("live-plan-cursor")
 _WAIT_MS = 500
@@ -24,14 +24,14 @@ class PlanCourier:
     Replicas may each deliver the same plan. The job's id makes the second a duplicate.
     """
 
-    def __init__(self, store: Store, desk: Desk) -> None:
-        self._store, self._desk = store, desk
+    def __init__(self, store: Store, runner: SiteRunner) -> None:
+        self._store, self._runner = store, runner
 
     def follow(self) -> None:
         """Deliver the plans that have been announced since the last call."""
         cursor = text(self._store.get(_CURSOR) or "0")
         for position, ready in plans.announced(self._store, cursor, _WAIT_MS):
-            if ready.horizon.end.seconds > self._desk.now():
+            if ready.horizon.end.seconds > self._runner.now():
                 self._keep(ready)
                 self._deliver(ready)
             self._store.set(_CURSOR, position)
@@ -48,7 +48,7 @@ class PlanCourier:
         name, pipe = key("live-plans", ready.site_id), self._store.pipeline()
         pipe.zadd(name, {pack(ready): ready.create_time.ToMicroseconds()})
         pipe.zremrangebyrank(name, 0, -_KEPT_PER_SITE - 1)
-        seconds = ready.horizon.end.seconds - int(self._desk.now())
+        seconds = ready.horizon.end.seconds - int(self._runner.now())
         pipe.expire(name, seconds, nx=True)
         pipe.expire(name, seconds, gt=True)
         pipe.execute()
@@ -56,12 +56,12 @@ class PlanCourier:
     def _deliver(self, ready: PlanReady) -> None:
         with bound_contextvars(request_id=ready.request_id, site=ready.site_id, job=ready.job_id):
             try:
-                live = self._desk.load(ready.site_id).dispatcher.site.config.replay is None
+                live = self._runner.load(ready.site_id).dispatcher.site.config.replay is None
                 if live and (stored := plans.load(self._store, ready.job_id)):
                     planned = DayPlanned(problem=problem_of(stored[0]), plan=plan_of(stored[1]))
                     time, name = instant(ready.create_time), f"plan {ready.job_id}"
                     event = Event(id=name, time=time, day_planned=planned)
-                    outcomes, _ = self._desk.report(ready.site_id, [event])
+                    outcomes, _ = self._runner.report(ready.site_id, [event])
                     log.info("plan arrived", outcome=outcomes[0].name.lower())
             except InvalidInputError as error:
                 log.warning("plan does not fit the live site", cause=str(error)[:500])

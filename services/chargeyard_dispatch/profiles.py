@@ -5,13 +5,13 @@ from collections.abc import Collection
 from datetime import datetime
 
 from chargeyard.formats import ocpp
-from chargeyard.live.site import LiveSite
-from chargeyard.live.timeline import instant
+from chargeyard.live.site.timeline import instant
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model import InvalidInputError, Plan, Problem
 from chargeyard.model.errors import invalid
 from chargeyard.model.parse import parse
-from chargeyard.runtime.bridge import to_data
 from chargeyard.v1 import dispatch_pb2 as pb
+from chargeyard.wire.bridge import to_data
 
 _Request = pb.ExportSetpointsRequest | pb.ExportPlanRequest
 

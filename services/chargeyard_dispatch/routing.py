@@ -6,12 +6,13 @@ import grpc
 
 from chargeyard.model import Plan
 from chargeyard.model.errors import invalid
-from chargeyard.runtime.bridge import problem_of
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.solvers.solve import solve
 from chargeyard.v1.dispatch_pb2 import RouteRequest
+from chargeyard.wire.bridge import problem_of
+from chargeyard.wire.statuses import ServiceError
 
-_DEFAULT_SECONDS, _MOST_SECONDS = 0.3, 5.0
+_DEFAULT_SECONDS = 0.3
+_MOST_SECONDS = 5.0
 _MOST_BYTES = 4 * 2**20
 _PLACES = threading.Semaphore(2)
 _ELSEWHERE = "give it to the planner"

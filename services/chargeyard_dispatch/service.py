@@ -8,27 +8,27 @@ from functools import partial
 
 import redis
 
-from chargeyard.live import clock
 from chargeyard.live.config import parse_config
 from chargeyard.live.events import Event, parse_events
-from chargeyard.live.timeline import instant
-from chargeyard.live.warm import warm
+from chargeyard.live.site import clock
+from chargeyard.live.site.timeline import instant
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_TRIPS
-from chargeyard.runtime import plans
+from chargeyard.records import plans
 from chargeyard.runtime.access import Call, reads, writes
-from chargeyard.runtime.bridge import plan_of, problem_of, to_data, to_message
-from chargeyard.runtime.errors import not_found
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.server import Chore, Service
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
+from chargeyard.simulation.warm import warm
 from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_state_pb2 import Outcome
+from chargeyard.wire.bridge import plan_of, problem_of, to_data, to_message
+from chargeyard.wire.statuses import not_found
 from chargeyard_dispatch import metrics, profiles
-from chargeyard_dispatch.desk import Desk, Loaded
 from chargeyard_dispatch.plans import PlanCourier
 from chargeyard_dispatch.routing import route
+from chargeyard_dispatch.runner import Loaded, SiteRunner
 from chargeyard_dispatch.status import status_of
 from chargeyard_dispatch.watching import watch
 
@@ -39,17 +39,17 @@ _RETRY_SECONDS = 5
 class Dispatch:
     """See `dispatch.proto`."""
 
-    def __init__(self, store: Store, desk: Desk, courier: PlanCourier) -> None:
-        self._store, self._desk, self._courier = store, desk, courier
+    def __init__(self, store: Store, runner: SiteRunner, courier: PlanCourier) -> None:
+        self._store, self._runner, self._courier = store, runner, courier
 
     @writes("config.site.id")
     def PutLiveSite(self, request: pb.PutLiveSiteRequest, _: Call) -> pb.PutLiveSiteResponse:
         config = parse_config(to_data(request.config))
         if not (site_id := config.site.id):
             raise invalid("site.id", "is required to dispatch a site")
-        update = self._desk.configure(site_id, config, request.only_if_new)
+        update = self._runner.configure(site_id, config, request.only_if_new)
         if self._courier.catch_up(site_id):
-            loaded = self._desk.load(site_id)
+            loaded = self._runner.load(site_id)
             update = status_of(loaded.dispatcher, loaded.version).update
         return pb.PutLiveSiteResponse(update=update)
 
@@ -62,13 +62,13 @@ class Dispatch:
     def DeleteLiveSite(
         self, request: pb.DeleteLiveSiteRequest, _: Call
     ) -> pb.DeleteLiveSiteResponse:
-        self._desk.ledger.delete(request.site_id)
+        self._runner.repository.delete(request.site_id)
         return pb.DeleteLiveSiteResponse()
 
     @writes("site_id")
     def ReportEvents(self, request: pb.ReportEventsRequest, _: Call) -> pb.ReportEventsResponse:
         with metrics.SECONDS.time():
-            outcomes, update = self._desk.report(request.site_id, _events(request))
+            outcomes, update = self._runner.report(request.site_id, _events(request))
         for outcome in outcomes:
             metrics.EVENTS.labels(outcome.name.lower()).inc()
         return pb.ReportEventsResponse(outcomes=map(Outcome.Value, outcomes), update=update)
@@ -77,7 +77,7 @@ class Dispatch:
     def WatchSetpoints(
         self, request: pb.WatchSetpointsRequest, call: Call
     ) -> Iterator[pb.WatchSetpointsResponse]:
-        return watch(self._desk.ledger, request.site_id, request.after_version, call.active)
+        return watch(self._runner.repository, request.site_id, request.after_version, call.active)
 
     @reads("site_id")
     def ExportSetpoints(
@@ -93,7 +93,7 @@ class Dispatch:
         stored = plans.load(self._store, request.job_id)
         if stored is None or stored[0].site.id != request.site_id:
             raise not_found("plan at this site of the job", request.job_id)
-        now = instant(self._desk.now())
+        now = instant(self._runner.now())
         return profiles.export_plan(problem_of(stored[0]), plan_of(stored[1]), request, now)
 
     @reads(None)
@@ -104,23 +104,23 @@ class Dispatch:
 
     def _present(self, site_id: str) -> Loaded:
         """A copy of the site with its estimates brought up to now."""
-        loaded = self._desk.load(site_id)
+        loaded = self._runner.load(site_id)
         if loaded.dispatcher.site.config.replay is None:
-            clock.advance(loaded.dispatcher.site, self._desk.now())
+            clock.advance(loaded.dispatcher.site, self._runner.now())
         return loaded
 
 
 def build(settings: Settings, store: Store, now: Callable[[], float] = time.time) -> Service:
     """The service, on the clock `now`."""
-    desk = Desk(store, settings, now)
-    courier = PlanCourier(store, desk)
+    runner = SiteRunner(store, settings, now)
+    courier = PlanCourier(store, runner)
     if settings.warm_up:
         threading.Thread(target=_warm_up, name="warm-up", daemon=True).start()
     return Service(
         pb.DESCRIPTOR.services_by_name["DispatchService"],
-        Dispatch(store, desk, courier),
-        chores=[Chore(partial(_move_on, desk), _TICK_SECONDS), Chore(courier.follow, 0)],
-        figures=partial(metrics.figures, desk, settings),
+        Dispatch(store, runner, courier),
+        chores=[Chore(partial(_move_on, runner), _TICK_SECONDS), Chore(courier.follow, 0)],
+        figures=partial(metrics.figures, runner, settings),
     )
 
 
@@ -136,16 +136,16 @@ def _events(request: pb.ReportEventsRequest) -> list[Event]:
     return events
 
 
-def _move_on(desk: Desk) -> None:
+def _move_on(runner: SiteRunner) -> None:
     """Give each site that is due its turn. One that fails holds up no other."""
-    for site_id in desk.ledger.due(desk.now()):
+    for site_id in runner.repository.due(runner.now()):
         try:
-            desk.report(site_id, ())
+            runner.report(site_id, ())
         except redis.RedisError:
             raise
         except Exception:
             log.exception("site failed", site=site_id)
-            desk.ledger.postpone(site_id, desk.now() + _RETRY_SECONDS)
+            runner.repository.postpone(site_id, runner.now() + _RETRY_SECONDS)
 
 
 def _warm_up() -> None:

@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from chargeyard.live.answer import Decision, Ruling
-from chargeyard.live.clock import PROFILE_STEP_SECONDS
+from chargeyard.live.answer import Block, Decision, Ruling
+from chargeyard.live.control.safety import committed_kw
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.handlers.cars import earned
-from chargeyard.live.safety import committed_kw
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NO_KW, Block
-from chargeyard.live.timeline import HOUR
-from chargeyard.runtime.bridge import to_message
-from chargeyard.runtime.updates import stamp, update_of
+from chargeyard.live.site.clock import PROFILE_STEP_SECONDS
+from chargeyard.live.site.state import NO_KW
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 from chargeyard.v1 import dispatch_state_pb2 as pb
 from chargeyard.v1.dispatch_pb2 import GetLiveSiteResponse
 from chargeyard.v1.site_pb2 import PowerInterval
+from chargeyard.wire.bridge import to_message
+from chargeyard.wire.updates import stamp, update_of
 
 
 def totals_of(site: LiveSite) -> pb.LiveTotals:

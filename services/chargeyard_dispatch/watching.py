@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator, Sequence
 
 from chargeyard.v1.dispatch_pb2 import WatchSetpointsResponse
 from chargeyard.v1.dispatch_state_pb2 import SiteUpdate
-from chargeyard_dispatch.ledger import KEPT_UPDATES, Ledger
+from chargeyard_dispatch.repository import KEPT_UPDATES, SiteRepository
 
 _WAIT_MS = 500
 
 
 def watch(
-    ledger: Ledger, site_id: str, after_version: int, active: Callable[[], bool]
+    repository: SiteRepository, site_id: str, after_version: int, active: Callable[[], bool]
 ) -> Iterator[WatchSetpointsResponse]:
     """The present update, and then each later one for as long as the call is `active`."""
     version, sent = after_version, None
     while active():
         # The site may be gone, or have begun anew with lower versions.
-        known = version <= ledger.version(site_id)
+        known = version <= repository.version(site_id)
         if sent is None or not known:
-            answer = _catch_up(ledger, site_id, version, known)
-        elif updates := ledger.updates_after(site_id, version, _WAIT_MS):
+            answer = _catch_up(repository, site_id, version, known)
+        elif updates := repository.updates_after(site_id, version, _WAIT_MS):
             gap = len(updates) >= KEPT_UPDATES
             answer = WatchSetpointsResponse(update=_merged(updates, sent), gap=gap)
         else:
@@ -28,11 +28,13 @@ def watch(
         yield answer
 
 
-def _catch_up(ledger: Ledger, site_id: str, version: int, known: bool) -> WatchSetpointsResponse:
-    had = ledger.update_at(site_id, version) if version and known else None
-    updates = ledger.updates_after(site_id, version) if version and known else []
+def _catch_up(
+    repository: SiteRepository, site_id: str, version: int, known: bool
+) -> WatchSetpointsResponse:
+    had = repository.update_at(site_id, version) if version and known else None
+    updates = repository.updates_after(site_id, version) if version and known else []
     if not updates:
-        updates = [had or ledger.update_at(site_id) or SiteUpdate()]
+        updates = [had or repository.update_at(site_id) or SiteUpdate()]
         updates[0].ClearField("decisions")
         updates[0].version = max(updates[0].version, version if known else 0)
     return WatchSetpointsResponse(update=_merged(updates, had), gap=bool(version) and had is None)

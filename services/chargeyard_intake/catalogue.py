@@ -8,14 +8,14 @@ from chargeyard.model import InvalidInputError
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import oversized
 from chargeyard.model.parse import parse_site
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import problem_of, to_data
+from chargeyard.records import inputs
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.requests import Once
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, key, new_id, pack, read_many, text
 from chargeyard.v1 import intake_pb2 as pb
 from chargeyard.v1.site_pb2 import Site
+from chargeyard.wire.bridge import problem_of, to_data
 
 
 class Catalogue:

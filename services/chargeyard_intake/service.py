@@ -1,15 +1,15 @@
 """The gRPC face of intake. See `intake.proto`."""
 
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import inputs
+from chargeyard.records import inputs
 from chargeyard.runtime.access import Call, reads, writes
-from chargeyard.runtime.bridge import problem_of
 from chargeyard.runtime.requests import page
 from chargeyard.runtime.server import Service
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
 from chargeyard.v1 import intake_pb2 as pb
 from chargeyard.v1.problem_pb2 import Fault
+from chargeyard.wire.bridge import problem_of
 from chargeyard_intake.catalogue import Catalogue
 from chargeyard_intake.uploads import Uploads
 

@@ -17,17 +17,18 @@ from chargeyard.model.errors import Fault, InvalidInputError, invalid
 from chargeyard.model.limits import MAX_HORIZON_DAYS, oversized
 from chargeyard.model.parse import parse, parse_site
 from chargeyard.model.rules import problem_faults, tariff_faults
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import instant, to_data, to_message
+from chargeyard.records import inputs
 from chargeyard.runtime.requests import Once
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, pack, read
 from chargeyard.v1 import intake_pb2 as pb
 from chargeyard.v1.fleet_pb2 import Fleet
 from chargeyard.v1.site_pb2 import Tariff
+from chargeyard.wire.bridge import instant, to_data, to_message
 from chargeyard_intake.prices import merged
 
-_FIRST, _LAST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+_FIRST = datetime(1970, 1, 1, tzinfo=UTC)
+_LAST = datetime(2200, 1, 1, tzinfo=UTC)
 _ALL_TIME = model.Horizon(start=_FIRST, end=_LAST, step_minutes=60)
 _NO_TIME = model.Horizon(start=_FIRST, end=_FIRST, step_minutes=60)
 

@@ -13,14 +13,14 @@ from functools import partial
 from redis.client import Pipeline
 
 from chargeyard.model import ChargeyardError
-from chargeyard.runtime import plans
+from chargeyard.records import plans
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.store import Store, pack, read, text, transact
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import JobRecord, PlanReady
-from chargeyard_planner import jobs, tally, turns
+from chargeyard_planner import jobs, queue, tally
 
 MAX_ATTEMPTS = 3
 
@@ -110,7 +110,7 @@ def claim(store: Store, lease_seconds: float) -> Attempt | None:
 
     def change(pipe: Pipeline) -> Attempt | None:
         asked = time.monotonic()
-        if (job_id := turns.next_job_id(pipe)) is None:
+        if (job_id := queue.next_job_id(pipe)) is None:
             return None
         pipe.watch(jobs.job_key(job_id))  # type: ignore[no-untyped-call]
         job, now, lease = jobs.record_of(pipe, job_id).job, _store_time(pipe), secrets.token_hex(8)
@@ -121,11 +121,11 @@ def claim(store: Store, lease_seconds: float) -> Attempt | None:
         job.attempts += 1
         job.start_time.GetCurrentTime()
         jobs.save(pipe, job, lease)
-        turns.serve(pipe, job, now)
+        queue.serve(pipe, job, now)
         pipe.zadd(jobs.LEASES, {job.id: now + lease_seconds})
         return Attempt(store, job, lease, lease_seconds, _safe_until(asked, lease_seconds))
 
-    return transact(store, change, turns.TURNS)
+    return transact(store, change, queue.TURNS)
 
 
 def reap(store: Store) -> None:
@@ -167,7 +167,7 @@ def _requeue(pipe: Pipeline, job: pb.Job) -> None:
     job.ClearField("progress")
     jobs.save(pipe, job)
     pipe.zrem(jobs.LEASES, job.id)
-    turns.join(pipe, job)
+    queue.join(pipe, job)
 
 
 def _ready(job: pb.Job, problem: Problem) -> PlanReady:

@@ -13,7 +13,7 @@ from kombu.exceptions import OperationalError
 
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, store_url
-from chargeyard_planner import turns
+from chargeyard_planner import queue
 
 QUEUE = "chargeyard-work"
 WORK_TASK = "chargeyard.work"
@@ -52,7 +52,7 @@ def celery_app(settings: Settings) -> Celery:
 
 def wake_workers(app: Celery, store: Store) -> None:
     """See to it that queued jobs have messages waiting for idle workers."""
-    wanted = min(store.zcard(turns.WAITING), _MOST_MESSAGES)
+    wanted = min(store.zcard(queue.WAITING), _MOST_MESSAGES)
     try:
         for _ in range(wanted - store.llen(QUEUE) if wanted else 0):
             app.send_task(WORK_TASK)

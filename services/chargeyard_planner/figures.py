@@ -20,7 +20,7 @@ from chargeyard.runtime.metrics import site_gauge
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, read_all, text
 from chargeyard.v1.records_pb2 import PlanFigures
-from chargeyard_planner import jobs, tally, turns
+from chargeyard_planner import jobs, queue, tally
 from chargeyard_planner.nightly import standing
 
 _SUMMARY_GAUGES = {
@@ -63,8 +63,8 @@ def _memory(store: Store) -> Iterator[Metric]:
 
 
 def _queue(store: Store) -> Iterator[Metric]:
-    gauge, age = GaugeMetricFamily, turns.longest_wait_seconds(store)
-    yield gauge("chargeyard_queue_depth", "Jobs that wait.", store.zcard(turns.WAITING))
+    gauge, age = GaugeMetricFamily, queue.longest_wait_seconds(store)
+    yield gauge("chargeyard_queue_depth", "Jobs that wait.", store.zcard(queue.WAITING))
     yield gauge("chargeyard_queue_age_seconds", "Age of the oldest job that waits.", age)
     yield gauge("chargeyard_jobs_running", "Jobs held by workers.", store.zcard(jobs.LEASES))
 

@@ -12,8 +12,7 @@ import grpc
 from redis.client import Pipeline
 
 from chargeyard.model.errors import invalid
-from chargeyard.runtime import plans
-from chargeyard.runtime.errors import ServiceError, not_found
+from chargeyard.records import plans
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import (
     Store,
@@ -31,7 +30,8 @@ from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import JobRecord
-from chargeyard_planner import turns
+from chargeyard.wire.statuses import ServiceError, not_found
+from chargeyard_planner import queue
 
 EVERY_JOB = key("jobs")
 LEASES = key("leases")  # the running jobs, by when their leases run out on the store's clock
@@ -84,14 +84,14 @@ def add(pipe: Pipeline, job: pb.Job, problem: Problem, previous: Plan | None) ->
         pipe.set(previous_key(job.id), pack(previous))
     pipe.zadd(EVERY_JOB, {job.id: 0})
     pipe.zadd(site_jobs_key(job.site_id), {job.id: 0})
-    turns.join(pipe, job)
+    queue.join(pipe, job)
 
 
 def require_room(store: Store, site_id: str, settings: Settings) -> None:
     """Refuse one more job if the site's line or the whole queue is full."""
     limits = {
-        "the site": (turns.line_key(site_id), settings.max_queued_jobs_per_site),
-        "the service": (turns.WAITING, settings.max_queued_jobs),
+        "the site": (queue.line_key(site_id), settings.max_queued_jobs_per_site),
+        "the service": (queue.WAITING, settings.max_queued_jobs),
     }
     for whose, (name, most) in limits.items():
         if store.zcard(name) >= most:
@@ -117,7 +117,7 @@ def ask_to_stop(pipe: Pipeline, record: JobRecord) -> None:
         return
     job.cancel_requested = True
     if job.state == pb.JOB_STATE_QUEUED:
-        turns.leave(pipe, job)
+        queue.leave(pipe, job)
         end(pipe, job, pb.JOB_STATE_CANCELLED)
     else:
         save(pipe, job, record.lease)

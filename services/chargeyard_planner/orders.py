@@ -5,8 +5,7 @@ from redis.client import Pipeline
 from chargeyard import model
 from chargeyard.model.errors import invalid
 from chargeyard.model.parse import parse
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import problem_of, to_data
+from chargeyard.records import inputs
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.requests import Once
 from chargeyard.runtime.settings import Settings
@@ -15,7 +14,8 @@ from chargeyard.solvers import registry
 from chargeyard.solvers.solve import DEFAULT_TIME_LIMIT_SECONDS, check_limits
 from chargeyard.v1.job_pb2 import Job, SolveSettings
 from chargeyard.v1.planner_pb2 import StartJobRequest, StartJobResponse
-from chargeyard_planner import jobs, turns
+from chargeyard.wire.bridge import problem_of, to_data
+from chargeyard_planner import jobs, queue
 
 
 def completed(asked: SolveSettings, settings: Settings) -> SolveSettings:
@@ -49,7 +49,7 @@ def start(
         jobs.add(pipe, job, problem, previous)
         return StartJobResponse(job=job)
 
-    once, line = Once(store, settings), turns.line_key(problem.site.id)
+    once, line = Once(store, settings), queue.line_key(problem.site.id)
     answer = once(StartJobResponse, problem.site.id, request.request_id, add, line)
     log.info("job queued", job_id=answer.job.id, site=answer.job.site_id)
     return answer

@@ -1,10 +1,10 @@
 """Removing ended jobs and their traces once they are too old or too many."""
 
-from chargeyard.runtime import plans
+from chargeyard.records import plans
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, read_all, text
 from chargeyard.v1.records_pb2 import PlanFigures
-from chargeyard_planner import jobs, tally, turns
+from chargeyard_planner import jobs, queue, tally
 
 # Jobs removed in one step, so that other callers never wait long for the store.
 _BATCH = 200
@@ -26,7 +26,7 @@ def sweep(store: Store, settings: Settings, now: float) -> None:
         store.eval(_FORGET_IF_EMPTY, 2, ended, jobs.SITES_WITH_ENDED_JOBS, site_id)
     store.xtrim(plans.STREAM, minid=max(0, round(oldest * 1000)), approximate=False)
     store.xtrim(plans.STREAM, maxlen=_MAX_ANNOUNCEMENTS)
-    store.zremrangebyscore(turns.SERVED, "-inf", oldest)
+    store.zremrangebyscore(queue.SERVED, "-inf", oldest)
     for site_id, figures in read_all(store, tally.FIGURES, PlanFigures).items():
         if figures.create_time.seconds < oldest:
             store.hdel(tally.FIGURES, site_id)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from chargeyard.runtime import inputs, plans
+from chargeyard.records import inputs, plans
 from chargeyard.runtime.access import Call, reads, writes
 from chargeyard.runtime.requests import page, page_size
 from chargeyard.runtime.server import Chore, Service

@@ -8,12 +8,12 @@ from bisect import bisect_left
 from redis.client import Pipeline
 
 from chargeyard.model import Objective
-from chargeyard.runtime.bridge import to_data
 from chargeyard.runtime.store import key, pack
 from chargeyard.v1.job_pb2 import Job
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import PlanFigures
+from chargeyard.wire.bridge import to_data
 
 FIGURES = key("plan-figures")
 LAST_NIGHTLY = key("last-nightly")  # sites, by when their last nightly plan was stored

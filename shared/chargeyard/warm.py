@@ -2,7 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
-from chargeyard.live import warm as policies
+from chargeyard.simulation import warm as policies
 from chargeyard.solvers import warm as methods
 
 

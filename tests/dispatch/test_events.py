@@ -8,11 +8,11 @@ from chargeyard.live.config import SiteConfig
 from chargeyard.live.events import Event
 from chargeyard.model import InvalidInputError
 from chargeyard.model.salvage import model_within
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.runtime.store import key
 from chargeyard.v1 import dispatch_events_pb2 as events_pb
 from chargeyard.v1 import dispatch_state_pb2 as pb
-from chargeyard_dispatch import ledger
+from chargeyard.wire.statuses import ServiceError
+from chargeyard_dispatch import repository
 from tests.support.build import at, ev, session, trip
 from tests.support.live import chargers, config, plug_in, powers, reading, unplug
 from tests.support.store import eventually
@@ -135,8 +135,8 @@ def test_setpoints_move_on_with_the_clock(dispatch, yard, clock):
 
 
 def test_the_store_does_not_grow_with_past_events(dispatch, store, yard, monkeypatch):
-    monkeypatch.setattr(ledger, "KEPT_EVENT_IDS", 20)
-    monkeypatch.setattr(ledger, "KEPT_UPDATES", 5)
+    monkeypatch.setattr(repository, "KEPT_EVENT_IDS", 20)
+    monkeypatch.setattr(repository, "KEPT_UPDATES", 5)
     for number in range(15):
         dispatch.report(yard, plug_in(f"car {number}"))
         dispatch.report(yard, unplug(f"car {number}"))

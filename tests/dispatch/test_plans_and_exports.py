@@ -5,12 +5,12 @@ import pytest
 from chargeyard import check_plan, solve
 from chargeyard.generate.routing import RECIPES
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import plans
-from chargeyard.runtime.bridge import to_message
-from chargeyard.runtime.errors import ServiceError
-from chargeyard.runtime.levels import read_levels
+from chargeyard.records import plans
+from chargeyard.records.levels import read_levels
 from chargeyard.runtime.store import pack
 from chargeyard.v1 import plan_pb2, problem_pb2, records_pb2
+from chargeyard.wire.bridge import to_message
+from chargeyard.wire.statuses import ServiceError
 from chargeyard_dispatch.service import build
 from tests.support.build import START, ev, problem, session, trip
 from tests.support.live import chargers, config, plug_in, powers, reading

@@ -8,7 +8,7 @@ from chargeyard.cli import build_app
 from chargeyard.formats.files import load_problem
 from chargeyard.generate import booking, fleet, parking
 from chargeyard.model import parse_plan
-from chargeyard.runtime.errors import ServiceError
+from chargeyard.wire.statuses import ServiceError
 from tests.support.live import config
 
 DAYS = {

@@ -3,7 +3,7 @@ from pathlib import Path
 from chargeyard.runtime.store import key
 from tests.support.live import powers
 
-SAMPLES = Path(__file__).parents[1] / "runtime" / "samples"
+SAMPLES = Path(__file__).parents[1] / "records" / "samples"
 
 
 def test_a_site_stored_by_the_first_release_goes_on(dispatch, store, clock):

@@ -1,8 +1,8 @@
 import pytest
 
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.v1 import dispatch_state_pb2 as pb
-from chargeyard_dispatch import ledger
+from chargeyard.wire.statuses import ServiceError
+from chargeyard_dispatch import repository
 from tests.support.build import session
 from tests.support.live import config, plug_in, powers, unplug
 
@@ -51,7 +51,7 @@ def test_a_resumed_stream_has_the_decisions_that_were_missed(dispatch, site_id, 
 
 
 def test_a_watcher_too_far_behind_is_told_so(dispatch, site_id, monkeypatch):
-    monkeypatch.setattr(ledger, "KEPT_UPDATES", 2)
+    monkeypatch.setattr(repository, "KEPT_UPDATES", 2)
     had = dispatch.put_site(config(site_id=site_id, policy="equal-share"))
     for name in "abcd":
         dispatch.report(site_id, plug_in(name))

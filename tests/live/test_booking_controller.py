@@ -4,9 +4,9 @@ import pytest
 
 from chargeyard.generate.booking import minmax
 from chargeyard.live.answer import Ruling
-from chargeyard.live.simulator.errors import Errors
-from chargeyard.live.simulator.replay import simulate
 from chargeyard.model import UnservedReason, parse_problem
+from chargeyard.simulation.errors import Errors
+from chargeyard.simulation.replay import simulate
 from tests.support.bookings import random_car_park, reservation
 from tests.support.build import at, span
 from tests.support.live import Yard, chargers, seconds, unplug

@@ -10,8 +10,8 @@ from chargeyard.live.config import parse_config
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import parse_event
 from chargeyard.live.policy import Orders, Policy
-from chargeyard.live.state import SiteState
-from chargeyard.live.timeline import Piece, paint, value_at
+from chargeyard.live.site.state import SiteState
+from chargeyard.live.site.timeline import Piece, paint, value_at
 from chargeyard.model import InvalidInputError, UnservedReason
 from chargeyard.solvers.features import EVERYTHING
 from tests.support.build import at, ev, session, span, trip

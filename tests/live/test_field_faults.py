@@ -2,7 +2,7 @@
 
 import pytest
 
-from chargeyard.live.safety import committed_kw
+from chargeyard.live.control.safety import committed_kw
 from tests.support.build import at, ev, span
 from tests.support.live import Yard, chargers, plug_in, reading, seconds, unplug
 

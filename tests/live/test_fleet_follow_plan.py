@@ -6,11 +6,11 @@ from chargeyard import solve
 from chargeyard.generate.fleet import mixed, pool
 from chargeyard.live.answer import Ruling
 from chargeyard.live.events import parse_event
-from chargeyard.live.simulator import replay
-from chargeyard.live.simulator.errors import Errors
-from chargeyard.live.simulator.replay import in_process, replay_config, simulate
 from chargeyard.model import Plan
 from chargeyard.model.charge import charges_of
+from chargeyard.simulation import replay
+from chargeyard.simulation.errors import Errors
+from chargeyard.simulation.replay import in_process, replay_config, simulate
 from tests.solvers.fleet.random_depots import random_depot
 from tests.support.build import at, diesel, ev, problem, span, trip
 from tests.support.reference import referee_faults

@@ -6,9 +6,9 @@ import pytest
 from chargeyard import InvalidInputError, solve
 from chargeyard.generate.fleet import mixed, pool
 from chargeyard.live.events import parse_event
-from chargeyard.live.simulator.errors import Errors
-from chargeyard.live.simulator.replay import in_process, replay_config, simulate
 from chargeyard.model.charge import charges_of
+from chargeyard.simulation.errors import Errors
+from chargeyard.simulation.replay import in_process, replay_config, simulate
 from tests.solvers.fleet.random_depots import random_depot
 from tests.support.build import at, ev, problem, span, trip
 from tests.support.reference import referee_faults

@@ -8,8 +8,8 @@ from chargeyard.live.config import parse_config
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import parse_event
 from chargeyard.live.policy import Orders, Policy
-from chargeyard.live.state import SiteState
-from chargeyard.live.timeline import instant
+from chargeyard.live.site.state import SiteState
+from chargeyard.live.site.timeline import instant
 from chargeyard.model import InvalidInputError
 from chargeyard.solvers.features import EVERYTHING
 from tests.support.live import seconds

@@ -5,10 +5,10 @@ import pytest
 
 from chargeyard import check_plan, solve
 from chargeyard.generate.parking import garage, network
-from chargeyard.live.registry import POLICIES, objections
-from chargeyard.live.simulator.errors import Errors
-from chargeyard.live.simulator.replay import simulate
+from chargeyard.live.policies.registry import POLICIES, objections
 from chargeyard.model import InvalidInputError, parse_problem
+from chargeyard.simulation.errors import Errors
+from chargeyard.simulation.replay import simulate
 from tests.support.build import at, problem, session, span
 from tests.support.reference import case, needs_reference, referee_faults
 

@@ -6,9 +6,9 @@ import pytest
 import redis
 
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime.addresses import beside
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import key, store_url
+from chargeyard.wire.addresses import beside
 
 
 def test_bad_settings_are_all_named_by_their_variables(monkeypatch):

@@ -10,8 +10,9 @@ import pytest
 from google.protobuf.message_factory import GetMessageClass
 
 from chargeyard.client import Client, ServiceError
-from chargeyard.runtime import addresses, tokens
+from chargeyard.runtime import tokens
 from chargeyard.v1.job_pb2 import NightlySchedule
+from chargeyard.wire import addresses
 from tests.support.depots import depot, queue, work_off
 from tests.support.protos import METHODS
 from tests.support.store import running_store, serving

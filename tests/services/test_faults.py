@@ -12,7 +12,7 @@ import pytest
 from chargeyard import check_plan
 from chargeyard.client import ServiceError
 from chargeyard.client.connection import patiently, unavailable
-from chargeyard.runtime import plans
+from chargeyard.records import plans
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.dispatch_state_pb2 import OUTCOME_DUPLICATE
 from chargeyard_planner import jobs

@@ -8,12 +8,12 @@ import pytest
 
 from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError, Tariff
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import to_message
-from chargeyard.runtime.errors import error_of
+from chargeyard.records import inputs
 from chargeyard.v1 import intake_pb2 as pb
 from chargeyard.v1.intake_pb2_grpc import IntakeServiceStub
 from chargeyard.v1.problem_pb2 import Problem
+from chargeyard.wire.bridge import to_message
+from chargeyard.wire.statuses import error_of
 from chargeyard_intake.prices import merged
 from chargeyard_intake.service import build
 from tests.support.build import START, ev, problem, span, trip

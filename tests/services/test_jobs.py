@@ -7,13 +7,14 @@ import pytest
 
 from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import plans
-from chargeyard.runtime.backup import backup
+from chargeyard.records import plans
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import connect
+from chargeyard.stack.backup import backup
 from chargeyard.v1 import job_pb2 as pb
-from chargeyard_planner import attempts, jobs, retention, turns
+from chargeyard_planner import attempts, jobs, retention
 from chargeyard_planner.figures import figures
+from chargeyard_planner.queue import line_key
 from tests.support.build import problem, span
 from tests.support.depots import depot, finish, queue, work_off
 from tests.support.waiting import eventually
@@ -145,7 +146,7 @@ def test_a_site_that_sends_one_job_at_a_time_cannot_jump_the_queue(client, store
         queue(client, "patient")
     order = []
     for _ in range(6):
-        if not store.exists(turns.line_key("eager")):
+        if not store.exists(line_key("eager")):
             queue(client, "eager")
         order.append(attempts.claim(store, 600).job.site_id)
     assert order == ["eager", "patient"] * 3

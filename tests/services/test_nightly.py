@@ -6,14 +6,14 @@ import pytest
 
 from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import plans
-from chargeyard.runtime.bridge import timestamp
-from chargeyard.runtime.levels import write_levels
+from chargeyard.records import plans
+from chargeyard.records.levels import write_levels
 from chargeyard.runtime.store import read
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import BatteryLevel
+from chargeyard.wire.bridge import timestamp
 from chargeyard_planner import attempts, jobs
 from chargeyard_planner.nightly import standing
 from chargeyard_planner.nightly.dates import day_of

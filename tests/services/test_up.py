@@ -13,8 +13,8 @@ import pytest
 from chargeyard import check_plan, solve
 from chargeyard.client import ServiceError
 from chargeyard.model import ChargeyardError, InvalidInputError, parse_plan
-from chargeyard.runtime import embedded
 from chargeyard.runtime.settings import Settings, variable
+from chargeyard.stack import embedded
 from tests.support.build import ev
 from tests.support.depots import depot, long_search, queue_long
 from tests.support.stack import chargeyard, command, free_ports, running, running_stack

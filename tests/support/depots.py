@@ -2,10 +2,10 @@
 
 from chargeyard import solve
 from chargeyard.generate import generate
-from chargeyard.runtime import plans
-from chargeyard.runtime.bridge import problem_of, to_message
+from chargeyard.records import plans
 from chargeyard.runtime.store import read
 from chargeyard.v1 import plan_pb2, problem_pb2
+from chargeyard.wire.bridge import problem_of, to_message
 from chargeyard_planner import attempts
 from tests.support.build import ev, problem, trip
 

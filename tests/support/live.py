@@ -3,7 +3,7 @@
 from chargeyard.live.config import parse_config
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import parse_event
-from chargeyard.live.state import SiteState
+from chargeyard.live.site.state import SiteState
 from tests.support.build import START, at
 
 

@@ -3,10 +3,10 @@
 import subprocess
 from contextlib import contextmanager
 
-from chargeyard.runtime import embedded
 from chargeyard.runtime.server import Server
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import connect, reachable
+from chargeyard.stack import embedded
 from tests.support.waiting import eventually
 
 

@@ -5,18 +5,18 @@ from datetime import timedelta
 
 from chargeyard.model import Fault, InvalidInputError
 from chargeyard.model.rules import stamp
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import instant, problem_of, timestamp
+from chargeyard.records import inputs
 from chargeyard.runtime.store import Store, read
 from chargeyard.v1.fleet_pb2 import Fleet
 from chargeyard.v1.job_pb2 import NightlySchedule
 from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import BatteryLevel
 from chargeyard.v1.site_pb2 import Horizon, Price, Tariff
-from chargeyard_planner.nightly.dates import Day
+from chargeyard.wire.bridge import instant, problem_of, timestamp
+from chargeyard_planner.nightly.dates import PlanningDay
 
 
-def assemble(store: Store, schedule: NightlySchedule, day: Day) -> Problem:
+def assemble(store: Store, schedule: NightlySchedule, day: PlanningDay) -> Problem:
     """The date's valid problem. Raises `InvalidInputError` with all that is missing or wrong."""
     site_id = schedule.site_id
     vehicles = read(store, inputs.vehicles_key(site_id, day.date), Fleet)
@@ -68,7 +68,7 @@ def seed(
     return used
 
 
-def _within(tariff: Tariff, day: Day) -> Tariff:
+def _within(tariff: Tariff, day: PlanningDay) -> Tariff:
     """The tariff cut to the horizon, so that other days' prices never look like a change."""
     spans = (
         (max(instant(price.start), day.start), min(instant(price.end), day.end), price.per_kwh)

@@ -10,7 +10,7 @@ from chargeyard.v1.job_pb2 import NightlySchedule
 
 
 @dataclass(frozen=True)
-class Day:
+class PlanningDay:
     """A local date, when its plan falls due, and its horizon, in UTC."""
 
     date: date
@@ -19,7 +19,7 @@ class Day:
     end: datetime
 
 
-def day_of(schedule: NightlySchedule, zone: ZoneInfo, local_date: date) -> Day:
+def day_of(schedule: NightlySchedule, zone: ZoneInfo, local_date: date) -> PlanningDay:
     """What a schedule means on one date."""
     start = datetime.combine(local_date, time.fromisoformat(schedule.horizon_start), zone)
     due = datetime.combine(local_date, time.fromisoformat(schedule.plan_at), zone)
@@ -27,10 +27,10 @@ def day_of(schedule: NightlySchedule, zone: ZoneInfo, local_date: date) -> Day:
     if due > start:
         due -= timedelta(days=1)
     end = start + timedelta(hours=schedule.horizon_hours)
-    return Day(local_date, *(moment.astimezone(UTC) for moment in (due, start, end)))
+    return PlanningDay(local_date, *(moment.astimezone(UTC) for moment in (due, start, end)))
 
 
-def due_days(schedule: NightlySchedule, zone: ZoneInfo, now: datetime) -> Iterator[Day]:
+def due_days(schedule: NightlySchedule, zone: ZoneInfo, now: datetime) -> Iterator[PlanningDay]:
     """The dates that have fallen due and are not over: downtime skips none that still matters."""
     today = now.astimezone(zone).date()
     for offset in range(-MAX_HORIZON_DAYS - 1, 2):

@@ -7,14 +7,14 @@ from redis.client import Pipeline
 
 from chargeyard.model import Fault, Fleet, InvalidInputError, parse_problem
 from chargeyard.model.parse import parse
-from chargeyard.runtime import inputs
-from chargeyard.runtime.bridge import to_data
-from chargeyard.runtime.errors import not_found
+from chargeyard.records import inputs
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, key, pack, read, read_all, transact
 from chargeyard.solvers import registry
 from chargeyard.v1.job_pb2 import NightlyDay, NightlySchedule
 from chargeyard.v1.records_pb2 import DayRecord, ScheduleRecord
+from chargeyard.wire.bridge import to_data
+from chargeyard.wire.statuses import not_found
 from chargeyard_planner.orders import completed
 
 # 168 hours on the clock would pass the limit of seven days when the clocks go back.

@@ -13,9 +13,8 @@ import redis
 from redis.client import Pipeline
 
 from chargeyard.model import InvalidInputError
-from chargeyard.runtime import inputs, plans
-from chargeyard.runtime.bridge import instant, timestamp
-from chargeyard.runtime.levels import read_levels
+from chargeyard.records import inputs, plans
+from chargeyard.records.levels import read_levels
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, pack, read, text, transact
@@ -23,10 +22,11 @@ from chargeyard.v1.job_pb2 import Job, NightlyDay, SolveSettings
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Fault, Problem
 from chargeyard.v1.records_pb2 import DayRecord, JobRecord
+from chargeyard.wire.bridge import instant, timestamp
 from chargeyard_planner import jobs
 from chargeyard_planner.nightly import schedules, standing
 from chargeyard_planner.nightly.assemble import assemble, seed
-from chargeyard_planner.nightly.dates import Day
+from chargeyard_planner.nightly.dates import PlanningDay
 
 
 def tick(store: Store, settings: Settings, now: datetime) -> None:
@@ -61,7 +61,7 @@ def _tick_site(store: Store, settings: Settings, site_id: str, now: datetime) ->
 
 
 def _update(
-    settings: Settings, site_id: str, day: Day, revision: int, pipe: Pipeline
+    settings: Settings, site_id: str, day: PlanningDay, revision: int, pipe: Pipeline
 ) -> Job | InvalidInputError | None:
     """Look at one date. Returns its new job, or why it cannot have one."""
     record = read(pipe, schedules.days_key(site_id), DayRecord, str(day.date))

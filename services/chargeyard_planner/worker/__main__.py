@@ -12,22 +12,22 @@ from chargeyard.runtime.server import run_process
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
 from chargeyard_planner import broker
-from chargeyard_planner.worker.shift import Shift
+from chargeyard_planner.worker.runner import JobRunner
 
 
 def _run(settings: Settings, store: Store) -> None:
     # Celery writes its notices to standard output, in among the JSON lines.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    app, shift = broker.celery_app(settings), Shift(settings, store)
+    app, runner = broker.celery_app(settings), JobRunner(settings, store)
 
     @app.task(name=broker.WORK_TASK)
     def work() -> None:
-        shift.work()
+        runner.work()
 
     # With a receiver on this signal, Celery leaves the logs as they are set up.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_ready.connect(lambda **_: log.info("serving"), weak=False)
-    signals.worker_shutting_down.connect(lambda **_: shift.drain(), weak=False)
+    signals.worker_shutting_down.connect(lambda **_: runner.drain(), weak=False)
     metrics.expose(settings, store)
     worker = app.Worker(
         hostname=f"worker-{os.getpid()}@{socket.gethostname()}",
@@ -41,7 +41,7 @@ def _run(settings: Settings, store: Store) -> None:
     try:
         worker.start()
     finally:
-        shift.close()
+        runner.close()
 
 
 if __name__ == "__main__":

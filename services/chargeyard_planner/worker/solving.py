@@ -12,7 +12,6 @@ from structlog.contextvars import bound_contextvars
 
 from chargeyard import model
 from chargeyard.runtime import logs
-from chargeyard.runtime.bridge import plan_of, problem_of, to_message
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
 from chargeyard.solvers.run import Progress
@@ -20,6 +19,7 @@ from chargeyard.solvers.solve import solve
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Fault, Problem
+from chargeyard.wire.bridge import plan_of, problem_of, to_message
 from chargeyard_planner.worker.link import Link
 
 

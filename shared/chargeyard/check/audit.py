@@ -8,10 +8,7 @@ from itertools import pairwise
 from chargeyard.model import Fault, Plan, Problem
 from chargeyard.model.charge import charges_of
 from chargeyard.model.rules import stamp
-
-# What a plan may be off by: a watt, a watt-hour, and 3.6 ms.
-KW = KWH = 1e-3
-HOURS = 1e-6
+from chargeyard.model.tolerance import HOURS, KW
 
 
 class Audit:

@@ -2,11 +2,12 @@
 
 import math
 
-from chargeyard.check.audit import HOURS, KW, Audit, first_overlap
+from chargeyard.check.audit import Audit, first_overlap
 from chargeyard.check.chargers import check_chargers
 from chargeyard.check.load import check_load
 from chargeyard.model import Booking, Reservation
 from chargeyard.model.charge import Charge
+from chargeyard.model.tolerance import HOURS, KW
 
 
 def check_booking(audit: Audit, booking: Booking) -> dict[str, float]:

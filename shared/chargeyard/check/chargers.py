@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from chargeyard.check.audit import HOURS, KW, Audit
+from chargeyard.check.audit import Audit
 from chargeyard.model.charge import Charge
+from chargeyard.model.tolerance import HOURS, KW
 
 Stay = tuple[str, Sequence[Charge]]
 

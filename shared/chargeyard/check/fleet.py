@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from chargeyard.check.audit import HOURS, KW, KWH, Audit
+from chargeyard.check.audit import Audit
 from chargeyard.check.chargers import Stay, check_chargers
 from chargeyard.check.load import check_load
 from chargeyard.model import Fleet, Trip, Vehicle
 from chargeyard.model.charge import Charge
+from chargeyard.model.tolerance import HOURS, KW, KWH, shortfall_kwh
 
 
 def check_fleet(audit: Audit, fleet: Fleet) -> dict[str, float]:
@@ -101,7 +102,7 @@ def _battery(
             level -= spent
     # Under full_recharge, a vehicle that stays at home is meant to be filled too.
     lack = max(vehicle.final_kwh, high if fleet.full_recharge else 0) - level
-    return lack if lack > KWH else 0.0
+    return shortfall_kwh(lack)
 
 
 def _curve_kw(vehicle: Vehicle, first_kwh: float, last_kwh: float) -> float:

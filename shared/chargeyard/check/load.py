@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from chargeyard.check.audit import KW, Audit
+from chargeyard.check.audit import Audit
 from chargeyard.model import Circuit, Horizon, PowerInterval, Problem
 from chargeyard.model.charge import Charge
+from chargeyard.model.tolerance import KW
 from chargeyard.model.wiring import Wiring
 
 Floats = NDArray[np.float64]

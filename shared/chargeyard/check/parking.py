@@ -1,9 +1,10 @@
 """Check what each parked car gets, and what it pays."""
 
-from chargeyard.check.audit import KWH, Audit
+from chargeyard.check.audit import Audit
 from chargeyard.check.chargers import check_chargers
 from chargeyard.check.load import check_load
 from chargeyard.model import Parking
+from chargeyard.model.tolerance import KWH
 
 
 def check_parking(audit: Audit, parking: Parking) -> dict[str, float]:

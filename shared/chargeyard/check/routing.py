@@ -3,9 +3,10 @@
 import math
 from itertools import pairwise
 
-from chargeyard.check.audit import KW, KWH, Audit
+from chargeyard.check.audit import Audit
 from chargeyard.model import Routing
 from chargeyard.model.roads import distances_km
+from chargeyard.model.tolerance import KW, KWH
 
 # Routing plans are given to the second.
 _SECOND = 1.01 / 3600

@@ -1,11 +1,12 @@
 """What a plan becomes for people: the HTML report and the schedule as a table."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeyard.cli.output import STANDARD_OUTPUT, check_writable, say, write_file
+from chargeyard.cli.output import STANDARD_OUTPUT, Out, Quiet, check_writable, emit, say, write_file
 
 if TYPE_CHECKING:
     from chargeyard.model import Plan, Problem
@@ -15,6 +16,41 @@ ScheduleFile = Annotated[
     Path | None,
     typer.Option("--schedule", metavar="FILE", help="Write the schedule here, as .csv or .xlsx."),
 ]
+ProblemFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file. Or give sheets instead."),
+]
+
+
+@dataclass(frozen=True)
+class PlanOutput:
+    """Where a command that makes a plan puts it."""
+
+    out: Out = None
+    report: Report = None
+    schedule: ScheduleFile = None
+    quiet: Quiet = False
+
+    def files(self) -> tuple[Path | None, ...]:
+        """Every file that will be written."""
+        return self.out, self.report, self.schedule
+
+    def check(self, *inputs: Path | None) -> None:
+        """Refuse, before any long work, files that could not be written afterwards."""
+        check_documents(self.out, self.report, self.schedule, *inputs)
+
+    def deliver(self, problem: "Problem", plan: "Plan", *remarks: str) -> None:
+        """Write the plan and its documents, and sum it up for the user."""
+        from chargeyard.cli.summary import show_summary
+
+        kept = emit(plan.to_json(indent=2), self.out)
+        write_documents(problem, plan, self.report, self.schedule)
+        if not self.quiet:
+            show_summary(problem, plan)
+            for remark in remarks:
+                say(remark)
+            if not kept:
+                say("Add --out PLAN.json to keep the plan.")
 
 
 def check_documents(
@@ -39,7 +75,7 @@ def write_documents(
 
         write_file(report, render(problem, plan))
     if schedule is not None:
-        from chargeyard.formats.export import schedule_csv, schedule_xlsx
+        from chargeyard.report.schedule import schedule_csv, schedule_xlsx
 
         export = schedule_xlsx if schedule.suffix.lower() == ".xlsx" else schedule_csv
         write_file(schedule, export(problem, plan))

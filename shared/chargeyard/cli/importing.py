@@ -51,11 +51,11 @@ def prices(
 ) -> None:
     """Print the tariff of a day, from a market's download or a time-of-use table."""
     from chargeyard.formats.prices.tariff import read_prices
-    from chargeyard.formats.spans import Window
+    from chargeyard.formats.spans import TimeWindow
 
     check_writable({"--out": out}, files)
     asked, reading = days_of(date, days, time_zone), tables.reading()
-    window = Window(asked.start, asked.end)
+    window = TimeWindow(asked.start, asked.end)
     found = read_prices(files, window, asked.zone, pricing.terms(), reading)
     reading.finish()
     _write(found.tariff(window).model_dump(mode="json", exclude_defaults=True), out)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
+from chargeyard.cli.documents import PlanOutput, ProblemFile
 from chargeyard.cli.groups import with_groups
-from chargeyard.cli.output import Out, Quiet, check_writable, emit, say
+from chargeyard.cli.output import check_writable, say
 from chargeyard.cli.remote import Remote
 from chargeyard.cli.sheets import Sheets
 
@@ -42,33 +42,19 @@ class _Search:
 @app.command()
 @with_groups
 def plan(
-    problem_file: Annotated[
-        Path | None,
-        typer.Argument(metavar="PROBLEM", help="A JSON or YAML file. Or give sheets instead."),
-    ] = None,
+    problem_file: ProblemFile = None,
     *,
     search: _Search,
-    out: Out = None,
-    report: Report = None,
-    schedule: ScheduleFile = None,
-    quiet: Quiet = False,
+    output: PlanOutput,
     remote: Remote,
     sheets: Sheets,
 ) -> None:
     """Plan a problem. Ctrl-C stops the search and keeps the best plan so far."""
-    from chargeyard.cli.summary import show_summary
-
-    check_documents(out, report, schedule, problem_file, *sheets.files())
+    output.check(problem_file, *sheets.files())
     # Only the new plan may replace the previous one.
-    check_writable({"--report": report, "--schedule": schedule}, [search.previous])
+    check_writable({"--report": output.report, "--schedule": output.schedule}, [search.previous])
     problem = sheets.problem(problem_file)
-    made = _solve(problem, search, remote, quiet=quiet)
-    kept = emit(made.to_json(indent=2), out)
-    write_documents(problem, made, report, schedule)
-    if not quiet:
-        show_summary(problem, made)
-        if not kept:
-            say("Add --out PLAN.json to keep the plan.")
+    output.deliver(problem, _solve(problem, search, remote, quiet=output.quiet))
 
 
 def _solve(problem: "Problem", search: _Search, remote: Remote, *, quiet: bool) -> "Plan":

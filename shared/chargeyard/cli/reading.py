@@ -52,12 +52,12 @@ class FeedOptions:
     def reading(self) -> "Reading":
         """These options for the readers, whose notes go to standard error."""
         from chargeyard.formats.days import zone_named
-        from chargeyard.formats.reading import Reading, Settings
+        from chargeyard.formats.reading import Reading, ReadingOptions
 
         zone = self.file_time_zone
         return Reading(
-            units=Settings("--unit", self.unit or ()),
-            where=Settings("--where", self.where or ()),
+            units=ReadingOptions("--unit", self.unit or ()),
+            where=ReadingOptions("--where", self.where or ()),
             zone=zone_named(zone, "--file-time-zone") if zone else None,
             skip_bad_rows=self.skip_bad_rows,
             note=note,
@@ -97,12 +97,12 @@ class TableOptions(FeedOptions):
         """These options for the readers, whose notes go to standard error."""
         from dataclasses import replace
 
-        from chargeyard.formats.reading import Settings
+        from chargeyard.formats.reading import ReadingOptions
 
         return replace(
             super().reading(),
-            columns=Settings("--map", self.map_ or ()),
-            defaults=Settings("--set", self.set_ or ()),
+            columns=ReadingOptions("--map", self.map_ or ()),
+            defaults=ReadingOptions("--set", self.set_ or ()),
             worksheets=self.sheet or (),
             date_order=self.date_order,
             decimal=self.decimal and {"point": ".", "comma": ","}[self.decimal],

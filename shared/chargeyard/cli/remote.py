@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeyard.runtime.addresses import DEFAULT_ADDRESS
+from chargeyard.wire.addresses import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from chargeyard.client import Client, Tls

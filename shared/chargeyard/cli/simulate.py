@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer.core import TyperCommand
 
-from chargeyard.cli.documents import Report, ScheduleFile, check_documents, write_documents
+from chargeyard.cli.documents import PlanOutput, ProblemFile
 from chargeyard.cli.groups import with_groups
-from chargeyard.cli.output import Out, Quiet, check_writable, emit, say, write_file
+from chargeyard.cli.output import check_writable, write_file
 from chargeyard.cli.remote import Remote
 from chargeyard.cli.sheets import Sheets
 
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from chargeyard.live.answer import Answer
     from chargeyard.live.config import SiteConfig
     from chargeyard.live.events import Event
-    from chargeyard.live.simulator.replay import Connect, Replay, Send
     from chargeyard.model import Problem
+    from chargeyard.simulation.replay import Connect, Replay, Send
 
 app = typer.Typer()
 
@@ -73,44 +73,33 @@ class _ManyHistories(TyperCommand):
 @app.command(cls=_ManyHistories)
 @with_groups
 def simulate(
-    problem_file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[PROBLEM]", help="A JSON or YAML file. Or give sheets instead."),
-    ] = None,
+    problem_file: ProblemFile = None,
     *,
     day: _Day,
-    out: Out = None,
-    report: Report = None,
-    schedule: ScheduleFile = None,
-    quiet: Quiet = False,
+    output: PlanOutput,
     remote: Remote,
     sheets: Sheets,
 ) -> None:
     """Replay a problem as live events, and write what was delivered as a plan."""
-    from chargeyard.cli.summary import show_summary
-    from chargeyard.live.simulator.hindsight import with_hindsight
+    from chargeyard.simulation.hindsight import with_hindsight
 
     inputs = (problem_file, day.plan, *(day.history or ()), *sheets.files())
-    check_documents(out, report, schedule, *inputs)
-    check_writable({"--actual": day.actual}, (*inputs, out, report, schedule))
+    output.check(*inputs)
+    check_writable({"--actual": day.actual}, (*inputs, *output.files()))
     replay = _replay(sheets.problem(problem_file), day, remote)
     made = with_hindsight(replay, day.time_limit, day.seed) if day.time_limit else replay.plan
-    kept = emit(made.to_json(indent=2), out)
+    remarks = []
     if day.actual is not None:
         write_file(day.actual, replay.problem.to_json(indent=2))
-    write_documents(replay.problem, made, report, schedule)
-    if not quiet:
-        show_summary(replay.problem, made)
-        if (day.stay_error or day.energy_error) and day.actual is None:
-            say("The plan fits the day with its errors. Add --actual FILE to keep that problem.")
-        if not kept:
-            say("Add --out PLAN.json to keep the plan.")
+    elif day.stay_error or day.energy_error:
+        remarks = ["The plan fits the day with its errors. Add --actual FILE to keep that problem."]
+    output.deliver(replay.problem, made, *remarks)
 
 
 def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
     from chargeyard.formats.files import load_plan, load_problem
-    from chargeyard.live.simulator import replay
-    from chargeyard.live.simulator.errors import Errors
+    from chargeyard.simulation import replay
+    from chargeyard.simulation.errors import Errors
 
     with ExitStack() as stack:
         return replay.simulate(
@@ -133,9 +122,9 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
 def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
     """Replays on a site of its own, so that no live one is touched, and removes it afterwards."""
     from chargeyard.model import ChargeyardError
-    from chargeyard.runtime.bridge import to_message
-    from chargeyard.runtime.updates import answer_of
     from chargeyard.v1 import dispatch_events_pb2, dispatch_state_pb2
+    from chargeyard.wire.bridge import to_message
+    from chargeyard.wire.updates import answer_of
 
     site_id, made = replay_id or f"replay-{secrets.token_hex(8)}", []
     with remote.connect() as client:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from chargeyard.cli.output import say
-from chargeyard.runtime import addresses
+from chargeyard.wire import addresses
 
 app = typer.Typer()
 
@@ -52,7 +52,7 @@ def up(
 ) -> None:
     """Run the store, the services, workers and the nightly beat, until Ctrl-C."""
     from chargeyard.runtime.settings import Settings
-    from chargeyard.runtime.stack import Stack
+    from chargeyard.stack.local import Stack
 
     settings = Settings.load()
 

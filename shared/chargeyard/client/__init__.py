@@ -2,6 +2,6 @@
 
 from chargeyard.client.client import Client
 from chargeyard.client.connection import Tls
-from chargeyard.runtime.errors import ServiceError
+from chargeyard.wire.statuses import ServiceError
 
 __all__ = ["Client", "ServiceError", "Tls"]

@@ -19,11 +19,11 @@ from chargeyard.model import (
     Plan,
     Problem,
 )
-from chargeyard.runtime.addresses import DEFAULT_ADDRESS, beside
-from chargeyard.runtime.bridge import to_data
 from chargeyard.solvers.run import Progress
 from chargeyard.solvers.solve import DEFAULT_TIME_LIMIT_SECONDS, check_limits
 from chargeyard.v1.job_pb2 import JOB_STATE_QUEUED, Job
+from chargeyard.wire.addresses import DEFAULT_ADDRESS, beside
+from chargeyard.wire.bridge import to_data
 
 
 class Client:

@@ -10,8 +10,8 @@ import grpc
 
 from chargeyard.model import ChargeyardError
 from chargeyard.model.errors import invalid
-from chargeyard.runtime import addresses
-from chargeyard.runtime.errors import ServiceError, error_of
+from chargeyard.wire import addresses
+from chargeyard.wire.statuses import ServiceError, error_of
 
 Q = TypeVar("Q")
 A = TypeVar("A")

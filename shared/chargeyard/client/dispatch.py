@@ -8,12 +8,12 @@ from typing import Any
 
 from chargeyard.client.connection import Connection, patiently, unavailable
 from chargeyard.model import Plan, Problem, parse_problem
-from chargeyard.runtime.bridge import plan_of, to_data, to_message
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_events_pb2 import Event
 from chargeyard.v1.dispatch_pb2_grpc import DispatchServiceStub
 from chargeyard.v1.dispatch_state_pb2 import SiteConfig, SiteUpdate
+from chargeyard.wire.bridge import plan_of, to_data, to_message
+from chargeyard.wire.statuses import ServiceError
 
 Fields = Mapping[str, Any]
 

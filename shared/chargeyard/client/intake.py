@@ -17,9 +17,9 @@ from chargeyard.model import (
     parse_problem,
 )
 from chargeyard.model.parse import parse, parse_site
-from chargeyard.runtime.bridge import problem_of, to_data, to_message
 from chargeyard.v1 import intake_pb2 as pb
 from chargeyard.v1.intake_pb2_grpc import IntakeServiceStub
+from chargeyard.wire.bridge import problem_of, to_data, to_message
 
 
 class IntakeClient:

@@ -5,11 +5,11 @@ from functools import partial
 
 from chargeyard.client.connection import Connection, patiently, unavailable
 from chargeyard.model import Plan, Problem
-from chargeyard.runtime.bridge import plan_of, problem_of, to_message
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.v1 import planner_pb2 as pb
 from chargeyard.v1.job_pb2 import JOB_STATE_UNSPECIFIED, Job, JobState, NightlyDay, NightlySchedule
 from chargeyard.v1.planner_pb2_grpc import PlannerServiceStub
+from chargeyard.wire.bridge import plan_of, problem_of, to_message
+from chargeyard.wire.statuses import ServiceError
 
 
 class PlannerClient:

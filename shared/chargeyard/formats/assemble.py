@@ -13,7 +13,7 @@ from chargeyard.formats.prices.tariff import Terms, read_prices
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.sessions import read_sessions
 from chargeyard.formats.site import read_base_load, read_chargers, read_circuits
-from chargeyard.formats.spans import Window, gaps
+from chargeyard.formats.spans import TimeWindow, gaps
 from chargeyard.formats.trips import read_trips
 from chargeyard.formats.vehicles import read_vehicles
 from chargeyard.model import Problem, Site, parse_problem
@@ -95,9 +95,16 @@ def _read_lists(order: Order, reading: Reading) -> Lists:
     return lists
 
 
-def _priced(order: Order, reach: Reach, reading: Reading) -> tuple[Window, dict[str, Any] | None]:
+def _priced(
+    order: Order, reach: Reach, reading: Reading
+) -> tuple[TimeWindow, dict[str, Any] | None]:
     """The horizon, which stops early where prices end after the work is done, and its tariff."""
-    zone, window, why, tariff = order.days.zone, Window(reach.start, reach.wanted), reach.why, None
+    zone, window, why, tariff = (
+        order.days.zone,
+        TimeWindow(reach.start, reach.wanted),
+        reach.why,
+        None,
+    )
     if order.prices:
         prices = read_prices(order.prices, window, zone, order.terms, reading)
         missing = gaps(prices.spans, window)
@@ -106,9 +113,9 @@ def _priced(order: Order, reach: Reach, reading: Reading) -> tuple[Window, dict[
                 f"where the prices end. Vehicles could charge until {local(window.end, zone)}: "
                 "to plan the whole night, add the next day's prices or pass --repeat-prices"
             )
-            window = Window(window.start, missing[0].start)
+            window = TimeWindow(window.start, missing[0].start)
         elif missing:
-            window = Window(window.start, reach.needed)
+            window = TimeWindow(window.start, reach.needed)
         advice = (
             f"the plan needs prices from {local(window.start, zone)} to {local(window.end, zone)}: "
             "add a file with another --prices, or reuse the day before's with --repeat-prices"
@@ -120,7 +127,7 @@ def _priced(order: Order, reach: Reach, reading: Reading) -> tuple[Window, dict[
     return window, tariff
 
 
-def _site(order: Order, lists: Lists, window: Window, reading: Reading) -> dict[str, Any]:
+def _site(order: Order, lists: Lists, window: TimeWindow, reading: Reading) -> dict[str, Any]:
     for name in ("circuits", "chargers"):
         listed = [Record("--site", dict(item)) for item in getattr(order.site, name)]
         lists[name] = [*listed, *lists.get(name, [])]

@@ -22,7 +22,9 @@ Payload = dict[str, Any]
 
 # A profile that must already hold starts this long ago: a charger's clock may be behind ours.
 _LEAD_SECONDS = 7 * 86_400
-_DEFAULT, _SCHEDULE, _TRANSACTION = 1, 2, 3
+_DEFAULT = 1
+_SCHEDULE = 2
+_TRANSACTION = 3
 
 
 class ChargerSettings(Model):

@@ -16,7 +16,7 @@ class Record(NamedTuple):
     fields: dict[str, Any]
 
 
-class Settings:
+class ReadingOptions:
     """The `NAME=VALUE` pairs of one flag. `trips.NAME` is for that sheet only."""
 
     def __init__(self, flag: str, pairs: Iterable[str] = ()) -> None:
@@ -47,10 +47,10 @@ class Settings:
 class Reading:
     """The flags that settle what a file leaves open. `note` receives how each file was read."""
 
-    columns: Settings = field(default_factory=lambda: Settings("--map"))
-    defaults: Settings = field(default_factory=lambda: Settings("--set"))
-    units: Settings = field(default_factory=lambda: Settings("--unit"))
-    where: Settings = field(default_factory=lambda: Settings("--where"))
+    columns: ReadingOptions = field(default_factory=lambda: ReadingOptions("--map"))
+    defaults: ReadingOptions = field(default_factory=lambda: ReadingOptions("--set"))
+    units: ReadingOptions = field(default_factory=lambda: ReadingOptions("--unit"))
+    where: ReadingOptions = field(default_factory=lambda: ReadingOptions("--where"))
     worksheets: Sequence[str] = ()
     date_order: str | None = None
     decimal: str | None = None

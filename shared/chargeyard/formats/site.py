@@ -9,7 +9,7 @@ from chargeyard.formats.days import local
 from chargeyard.formats.files import load_document
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.source import Location, read_source
-from chargeyard.formats.spans import Window, gaps, single_valued, within
+from chargeyard.formats.spans import TimeWindow, gaps, single_valued, within
 from chargeyard.formats.tables.columns import Content, Field
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.series import SPAN_FIELDS, SpanReader
@@ -70,7 +70,7 @@ def read_chargers(path: Location, reading: Reading) -> list[Record]:
 
 
 def read_base_load(
-    path: Location, window: Window, zone: ZoneInfo, reading: Reading
+    path: Location, window: TimeWindow, zone: ZoneInfo, reading: Reading
 ) -> dict[str, list[dict[str, Any]]]:
     """Other consumers' load within the window, by circuit id. The root's is under ""."""
     sheet = Sheet.load(unzipped(read_source(path)), "base_load", _LOAD_FIELDS, reading)

@@ -8,7 +8,7 @@ from chargeyard.formats.days import local
 from chargeyard.model.errors import Fault, InvalidInputError
 
 
-class Window(NamedTuple):
+class TimeWindow(NamedTuple):
     """A half-open stretch of time."""
 
     start: datetime
@@ -24,7 +24,7 @@ class Span(NamedTuple):
     place: str
 
 
-def within(spans: Iterable[Span], window: Window) -> list[Span]:
+def within(spans: Iterable[Span], window: TimeWindow) -> list[Span]:
     """The parts of the spans that lie in the window, in order of time."""
     return sorted(
         span._replace(start=max(span.start, window.start), end=min(span.end, window.end))
@@ -33,14 +33,14 @@ def within(spans: Iterable[Span], window: Window) -> list[Span]:
     )
 
 
-def gaps(spans: Sequence[Span], window: Window) -> list[Window]:
+def gaps(spans: Sequence[Span], window: TimeWindow) -> list[TimeWindow]:
     """The parts of the window that no span covers."""
     found, covered = [], window.start
     for span in within(spans, window):
         if covered < span.start:
-            found.append(Window(covered, span.start))
+            found.append(TimeWindow(covered, span.start))
         covered = max(covered, span.end)
-    return [*found, Window(covered, window.end)] if covered < window.end else found
+    return [*found, TimeWindow(covered, window.end)] if covered < window.end else found
 
 
 def untangle(spans: Iterable[Span]) -> tuple[list[Span], list[tuple[Span, Span]]]:

@@ -9,7 +9,9 @@ import numpy as np
 from chargeyard.model import Problem, parse_problem
 
 _START = datetime(2026, 3, 2, tzinfo=UTC)
-_STATIONS_IN_SIGHT, _OUTLETS, _MEAN_QUEUE_HOURS = 30, 3, 5
+_STATIONS_IN_SIGHT = 30
+_OUTLETS = 3
+_MEAN_QUEUE_HOURS = 5
 
 
 def routing(size: int, seed: int) -> Problem:

@@ -4,8 +4,16 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from chargeyard.live.state import Block
 from chargeyard.model import UnservedReason
+
+
+class Block(NamedTuple):
+    """Charging at one power."""
+
+    start: float
+    end: float
+    kw: float
+    charger_id: str | None = None
 
 
 class Setpoint(NamedTuple):

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 
-from chargeyard.live import clock, registry
 from chargeyard.live.answer import Answer, Decision, Outcome, Setpoint
 from chargeyard.live.config import SiteConfig
+from chargeyard.live.control.fallback import safe_rule
+from chargeyard.live.control.promises import keep_promises, settle_promises
+from chargeyard.live.control.safety import enforce
+from chargeyard.live.control.seating import reseat, seat_waiting
+from chargeyard.live.control.trips import settle_trips
 from chargeyard.live.events import Event
-from chargeyard.live.fallback import safe_rule
 from chargeyard.live.handlers.table import apply
 from chargeyard.live.handlers.turn import Effect, Turn
+from chargeyard.live.policies import registry
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
-from chargeyard.live.promises import keep_promises, settle_promises
-from chargeyard.live.safety import enforce
-from chargeyard.live.seating import reseat, seat_waiting
-from chargeyard.live.setup import adopt
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NEVER, SiteState
-from chargeyard.live.trips import settle_trips
+from chargeyard.live.site import clock
+from chargeyard.live.site.setup import adopt
+from chargeyard.live.site.state import NEVER, SiteState
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model.errors import invalid
 
 # How far a sender's clock may run ahead of ours.

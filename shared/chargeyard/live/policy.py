@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NEVER, Block, Car
+from chargeyard.live.answer import Block
+from chargeyard.live.site.state import NEVER, Car
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Fault, Problem, UnservedReason
 from chargeyard.solvers.features import Feature
 

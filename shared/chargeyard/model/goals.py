@@ -1,5 +1,6 @@
 """What each kind of problem strives for, and so which of two plans is better."""
 
+from chargeyard.model import tolerance
 from chargeyard.model.plan import Summary
 from chargeyard.model.problem import Problem
 
@@ -23,6 +24,12 @@ def goals(problem: Problem) -> tuple[str, ...]:
 def same(first: float, second: float) -> bool:
     """Whether two values of a goal differ by no more than solvers' rounding."""
     return abs(first - second) <= 1e-4 + 1e-6 * max(abs(first), abs(second))
+
+
+def overlooked(problem: Problem, goal: str) -> float:
+    """By how much the checker's tolerance can flatter a plan on this goal. A bound has none."""
+    vehicles = problem.fleet.vehicles if problem.fleet else ()
+    return tolerance.KWH * len(vehicles) if goal == "missing_kwh" else 0.0
 
 
 def better(problem: Problem, first: Summary, second: Summary) -> bool:

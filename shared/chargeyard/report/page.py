@@ -7,7 +7,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chargeyard.model import Plan, Problem
-from chargeyard.report import answer, places, power, timeline, wording
+from chargeyard.report import headline, places, power, timeline, wording
 from chargeyard.report.drawing import Scale
 from chargeyard.report.view import View
 
@@ -32,8 +32,8 @@ def render(problem: Problem, plan: Plan) -> str:
         period=clock.period(),
         changes=[(scale.across(hours), clock.change(hours)) for hours in clock.changes],
         headline=wording.headline(problem, plan.summary),
-        cards=answer.cards(view),
-        attention=answer.attention(view),
+        cards=headline.cards(view),
+        attention=headline.attention(view),
         site_charts=power.site_charts(view),
         timeline=timeline.timeline(view),
         battery=timeline.battery_chart(view),
@@ -41,8 +41,8 @@ def render(problem: Problem, plan: Plan) -> str:
         circuit_charts=power.circuit_charts(view),
         circuits=power.circuits(view),
         bottlenecks=power.bottlenecks(view),
-        goals=answer.goals(view),
-        figures=answer.figures(view),
+        goals=headline.goals(view),
+        figures=headline.figures(view),
         origin=wording.origin(plan),
         notes=plan.notes,
     )

@@ -4,11 +4,11 @@ from itertools import groupby
 from statistics import fmean
 
 from chargeyard.report.lanes import Lane
-from chargeyard.report.view import Table, View
+from chargeyard.report.view import PageTable, View
 from chargeyard.report.wording import duration, number
 
 
-def stations(view: View) -> Table:
+def stations(view: View) -> PageTable:
     """How busy each station of a routing plan is."""
     visitors: dict[str | None, list[Lane]] = {}
     for lane in view.lanes:
@@ -22,10 +22,10 @@ def stations(view: View) -> Table:
         energy = f"{number(sum(lane.charged_kwh for lane in lanes))} kWh"
         rows.append((station.id, str(len(station.outlets)), str(len(lanes)), energy, wait, last))
     header = ("Station", "Outlets", "Vehicles", "Charged", "Mean wait", "Last full")
-    return Table("Stations", header, rows, (1, 2, 3, 4, 5))
+    return PageTable("Stations", header, rows, (1, 2, 3, 4, 5))
 
 
-def plug_ins(view: View) -> Table:
+def plug_ins(view: View) -> PageTable:
     """The yard's work list: which vehicle must be on which charger, in order of time."""
     turns = []
     for lane in view.lanes if view.problem.kind in ("fleet", "parking") else ():
@@ -38,4 +38,6 @@ def plug_ins(view: View) -> Table:
         (view.clock.span(start, end), name, charger_id, f"{number(kwh, 1)} kWh")
         for start, end, name, charger_id, kwh in sorted(turns)
     ]
-    return Table("Who is on which charger", ("When", "Vehicle", "Charger", "Charged"), rows, (3,))
+    return PageTable(
+        "Who is on which charger", ("When", "Vehicle", "Charger", "Charged"), rows, (3,)
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from chargeyard.check.load import Load
 from chargeyard.report import wording
 from chargeyard.report.drawing import Chart, Mark, Scale, Shape, stairs
-from chargeyard.report.view import Table, View, hours_at_limit
+from chargeyard.report.view import PageTable, View, hours_at_limit
 from chargeyard.report.wording import duration, number, power
 
 _MOST_CIRCUIT_CHARTS = 4
@@ -32,7 +32,7 @@ def circuit_charts(view: View) -> list[Chart]:
     return [_load_chart(view, load, load.circuit_id, parts=3) for load in used]
 
 
-def circuits(view: View) -> Table:
+def circuits(view: View) -> PageTable:
     """Each circuit's peak against its limit."""
     rows = [
         (
@@ -44,7 +44,7 @@ def circuits(view: View) -> Table:
         )
         for load in ([view.loads[0], *_fullest_first(view)] if view.loads[1:] else ())
     ]
-    return Table(
+    return PageTable(
         "Circuits, the fullest first",
         ("Circuit", "Charged", "Peak", "Limit", "At limit"),
         rows,
@@ -52,7 +52,7 @@ def circuits(view: View) -> Table:
     )
 
 
-def bottlenecks(view: View) -> Table:
+def bottlenecks(view: View) -> PageTable:
     """When a limit holds the plan back, and what more power would bring."""
     at, rows = view.problem.horizon.hours_at, []
     for row in view.plan.bottlenecks:
@@ -63,7 +63,7 @@ def bottlenecks(view: View) -> Table:
         rows.append((row.circuit_id, span, f"{power(row.limit_kw)} kW", gain))
     header = ("Circuit", "When", "Limit", "One more kW brings roughly")
     width = 4 if any(row[3] for row in rows) else 3
-    return Table("Bottlenecks", header[:width], [row[:width] for row in rows], (2,))
+    return PageTable("Bottlenecks", header[:width], [row[:width] for row in rows], (2,))
 
 
 def _load_chart(view: View, load: Load, title: str, parts: int, paid_kw: float = 0) -> Chart:

@@ -12,7 +12,7 @@ from chargeyard.report.view import View
 from chargeyard.report.wording import number
 
 
-class Row(NamedTuple):
+class TimelineRow(NamedTuple):
     """One lane as drawn. `keywords` are what the search box finds it by."""
 
     id: str
@@ -28,7 +28,7 @@ class Timeline(NamedTuple):
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Row]
+    rows: Sequence[TimelineRow]
     legend: Sequence[tuple[str, str]]
 
 
@@ -56,7 +56,9 @@ def timeline(view: View) -> Timeline:
         names = (name for step in lane.activities for name in (step.trip_id, step.charger_id))
         stations = (step.station_id for step in lane.activities)
         keywords = "\n".join(dict.fromkeys(filter(None, (lane.id, *names, *stations))))
-        rows.append(Row(lane.id, marks, _battery(view, lane), cells(view, lane), short, keywords))
+        rows.append(
+            TimelineRow(lane.id, marks, _battery(view, lane), cells(view, lane), short, keywords)
+        )
     styles = {mark.style for row in rows for mark in row.marks}
     legend = [(style, label) for style, label in _LEGEND.items() if style in styles]
     if any(row.battery for row in rows):

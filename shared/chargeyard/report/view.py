@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.check.audit import KW
 from chargeyard.check.load import Load, loads
 from chargeyard.model import Plan, Problem
 from chargeyard.model.charge import charges_of
+from chargeyard.model.tolerance import KW
 from chargeyard.report.clock import Clock
 from chargeyard.report.lanes import lanes_of
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """Text in columns. `numeric` holds the indices of those that are set to the right."""
 
     title: str

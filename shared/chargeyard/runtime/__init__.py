@@ -1,1 +1,1 @@
-"""What every service is built from: settings, store, gRPC server, access, metrics and logs."""
+"""A service's plumbing: settings, store, gRPC server, access, metrics and logs."""

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import grpc
 
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.runtime.tokens import Grant
+from chargeyard.wire.statuses import ServiceError
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -16,11 +16,12 @@ from grpc_reflection.v1alpha import reflection
 from chargeyard.model import ChargeyardError, InvalidInputError
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_BYTES
-from chargeyard.runtime import addresses, logs, metrics
-from chargeyard.runtime.gate import Gate
+from chargeyard.runtime import logs, metrics
 from chargeyard.runtime.logs import log
+from chargeyard.runtime.middleware import Middleware
 from chargeyard.runtime.settings import Settings, variable
 from chargeyard.runtime.store import Store, connect, reachable, risks
+from chargeyard.wire import addresses
 
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # or a second server would silently share the port
@@ -95,8 +96,10 @@ class Server:
         self._server.stop(self._settings.drain_seconds).wait()
 
     def _add(self, service: Service) -> None:
-        gate, name = Gate(self._settings, self._store, self._draining), self._names[1]
-        handlers = {m.name: gate.handler(service.servicer, m) for m in service.descriptor.methods}
+        middleware, name = Middleware(self._settings, self._store, self._draining), self._names[1]
+        handlers = {
+            m.name: middleware.handler(service.servicer, m) for m in service.descriptor.methods
+        }
         self._server.add_generic_rpc_handlers(
             [grpc.method_handlers_generic_handler(name, handlers)]
         )

@@ -15,9 +15,9 @@ from redis.client import Pipeline
 from redis.retry import Retry
 
 from chargeyard.model.errors import invalid
-from chargeyard.runtime.errors import ServiceError
 from chargeyard.runtime.settings import Settings, variable
 from chargeyard.v1.records_pb2 import Record
+from chargeyard.wire.statuses import ServiceError
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")

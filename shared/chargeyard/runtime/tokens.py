@@ -11,10 +11,10 @@ import grpc
 from redis.client import Pipeline
 
 from chargeyard.model.errors import invalid
-from chargeyard.runtime.bridge import timestamp
-from chargeyard.runtime.errors import ServiceError, not_found
 from chargeyard.runtime.store import Store, key, pack, read, read_all, transact
 from chargeyard.v1.records_pb2 import TokenRecord
+from chargeyard.wire.bridge import timestamp
+from chargeyard.wire.statuses import ServiceError, not_found
 
 _TOKENS = key("tokens")
 

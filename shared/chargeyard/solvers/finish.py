@@ -3,7 +3,6 @@
 import warnings
 
 from chargeyard.check import measure
-from chargeyard.check.audit import KWH
 from chargeyard.model import (
     Assignment,
     InvalidPlanError,
@@ -14,7 +13,7 @@ from chargeyard.model import (
     Summary,
 )
 from chargeyard.model.charge import schedules_of
-from chargeyard.model.goals import MAXIMISED, goals, same
+from chargeyard.model.goals import MAXIMISED, goals, overlooked, same
 from chargeyard.solvers.method import Draft
 
 _NEVER_NEGATIVE = frozenset({"unserved", "missing_kwh"})
@@ -39,13 +38,10 @@ def finish(problem: Problem, draft: Draft) -> Plan:
     verdict = measure(problem, plan)
     if not verdict.valid:
         raise InvalidPlanError(verdict.faults)
-    bounds = dict(draft.bounds)
-    if problem.fleet is not None and verdict.summary.missing_kwh is not None:
-        # The checker overlooks up to a watt-hour on each vehicle, and a bound does not.
-        beaten_by = bounds.get("missing_kwh", 0) - verdict.summary.missing_kwh
-        if 0 < beaten_by <= KWH * len(problem.fleet.vehicles):
-            bounds["missing_kwh"] = verdict.summary.missing_kwh
-    objectives = tuple(_objective(name, verdict.summary, bounds) for name in goals(problem))
+    objectives = tuple(
+        _objective(problem, name, verdict.summary, draft.bounds.get(name))
+        for name in goals(problem)
+    )
     proven = all(goal.bound == goal.value for goal in objectives)
     unproven = PlanStatus.FEASIBLE if draft.status == PlanStatus.OPTIMAL else draft.status
     status = PlanStatus.OPTIMAL if proven else unproven
@@ -53,12 +49,15 @@ def finish(problem: Problem, draft: Draft) -> Plan:
     return plan.model_copy(update=update)
 
 
-def _objective(name: str, summary: Summary, bounds: dict[str, float]) -> Objective:
-    value, bound = getattr(summary, name), bounds.get(name)
+def _objective(problem: Problem, name: str, summary: Summary, bound: float | None) -> Objective:
+    value = getattr(summary, name)
     if (name in _NEVER_NEGATIVE and value == 0) or (bound is not None and same(bound, value)):
         bound = value
     elif bound is not None and (value > bound) == (name in MAXIMISED):
-        message = f"{name} is {value}, beyond its bound of {bound}"
-        warnings.warn(message, FalseBoundWarning, stacklevel=2)
-        bound = None
+        if abs(value - bound) <= overlooked(problem, name):
+            bound = value
+        else:
+            message = f"{name} is {value}, beyond its bound of {bound}"
+            warnings.warn(message, FalseBoundWarning, stacklevel=2)
+            bound = None
     return Objective(name=name, value=value, bound=None if bound is None else round(bound, 6))

@@ -11,7 +11,7 @@ from chargeyard.model import Horizon, PowerInterval, Price, Problem
 from chargeyard.model.charge import Charge
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
 from chargeyard.model.wiring import Wiring
-from chargeyard.solvers.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 # Two times closer than this many hours (a third of a microsecond) are the same instant.
 _SAME_TIME = 1e-10

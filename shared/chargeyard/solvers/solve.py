@@ -5,15 +5,16 @@ from typing import Any
 
 from chargeyard.model import Fault, InvalidInputError, Plan, Problem, parse_problem
 from chargeyard.solvers import registry
-from chargeyard.solvers.collector import collector_paused
 from chargeyard.solvers.finish import finish
 from chargeyard.solvers.run import Progress, Run, clock
+from chargeyard.solvers.toolkit.collector import collector_paused
 
 DEFAULT_TIME_LIMIT_SECONDS = 30.0
 MAX_TIME_LIMIT_SECONDS = 86_400.0
 MAX_SEED = 2**31 - 1
 # A solve that is this late goes without the baseline for its saving.
-_LATE_SHARE, _LATE_SECONDS = 1.05, 0.6
+_LATE_SHARE = 1.05
+_LATE_SECONDS = 0.6
 
 
 def solve(
@@ -61,7 +62,7 @@ def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:
         note = "There was no time left to work out the cost of charging on arrival."
         return plan.model_copy(update={"notes": (*plan.notes, note)})
     # Imported late, because it loads the compiler, which checking a request has no need of.
-    from chargeyard.solvers.charging.arrival import on_arrival_cost
+    from chargeyard.solvers.baseline import on_arrival_cost
 
     summary = plan.summary.model_copy(update={"on_arrival_cost": on_arrival_cost(problem, plan)})
     return plan.model_copy(update={"summary": summary})

@@ -8,7 +8,8 @@ from chargeyard.model.problem import KINDS
 from chargeyard.solvers import registry
 from chargeyard.solvers.solve import solve
 
-_SIZE, _SECONDS = 12, 0.1
+_SIZE = 12
+_SECONDS = 0.1
 
 
 def warm(kinds: Collection[str] = KINDS) -> None:

@@ -7,59 +7,69 @@ import pytest
 
 from chargeyard import solve
 from chargeyard.solvers.booking import local_ratio
-from chargeyard.solvers.booking.layout import REFUSED, Aim, choose, lay_out, overloads, shift
-from chargeyard.solvers.booking.lot import build_day
-from chargeyard.solvers.booking.settle import allocate_spaces
-from chargeyard.solvers.booking.shapes import allows
+from chargeyard.solvers.booking.moves.placement import (
+    REFUSED,
+    BlockAim,
+    choose,
+    lay_out,
+    overloads,
+    shift,
+)
+from chargeyard.solvers.booking.moves.settle import allocate_spaces
+from chargeyard.solvers.booking.tables.day import build_day
+from chargeyard.solvers.booking.tables.shapes import allows
 from tests.support.bookings import car_park, lengths, random_car_park, reservation
 from tests.support.build import START
 
 
-def cells(lot, car, shape, start, pool):
+def cells(tables, car, shape, start, pool):
     """What a pick adds to each cell."""
-    use = np.zeros(len(lot.capacity))
+    use = np.zeros(len(tables.capacity))
     if shape == REFUSED:
         use[-1] = 1
         return use
-    circuit, cell = lot.pools["circuit"][pool], lot.pools["cell"][pool]
+    circuit, cell = tables.pools["circuit"][pool], tables.pools["cell"][pool]
     while circuit >= 0:
-        first = circuit * len(lot.slots) + start
-        use[first : first + lot.shapes["slots"][shape]] = lot.shapes["kw"][shape]
-        circuit = lot.parent[circuit]
+        first = circuit * len(tables.slots) + start
+        use[first : first + tables.shapes["slots"][shape]] = tables.shapes["kw"][shape]
+        circuit = tables.parent[circuit]
     if cell >= 0:
-        use[cell + lot.cars["moments_from"][car] : cell + lot.cars["moments_to"][car]] = 1
+        use[cell + tables.cars["moments_from"][car] : cell + tables.cars["moments_to"][car]] = 1
     return use
 
 
-def every_pick(lot, car):
+def every_pick(tables, car):
     yield REFUSED, 0, 0
-    for shape in np.flatnonzero(lot.shapes["car"] == car):
-        for pool in np.flatnonzero(lot.pools["rates"] >> lot.shapes["rate"][shape] & 1):
-            for start in range(lot.shapes["first"][shape], lot.shapes["last"][shape] + 1):
+    for shape in np.flatnonzero(tables.shapes["car"] == car):
+        for pool in np.flatnonzero(tables.pools["rates"] >> tables.shapes["rate"][shape] & 1):
+            for start in range(tables.shapes["first"][shape], tables.shapes["last"][shape] + 1):
                 yield shape, start, pool
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_car_takes_the_pick_that_is_worth_most_after_prices_and_overloads(seed):
     day, rng = build_day(random_car_park(seed, cars=7)), np.random.default_rng(seed)
-    lot, layout = day.lot, lay_out(day.lot, allocate_spaces(day))
-    layout.weight[:], layout.price[:] = rng.random((2, len(lot.capacity))) / 30
+    tables, placement = day.tables, lay_out(day.tables, allocate_spaces(day))
+    placement.weight[:], placement.price[:] = rng.random((2, len(tables.capacity))) / 30
 
     def worth(car, shape, start, pool):
-        use = cells(lot, car, shape, start, pool)
-        before, after = (np.maximum(layout.load + u - lot.capacity, 0) for u in (0, use))
-        earns = 0 if shape == REFUSED else 1 + lot.shapes["profit"][shape]
-        return earns - layout.price @ use - layout.weight @ (after - before)
+        use = cells(tables, car, shape, start, pool)
+        before, after = (np.maximum(placement.load + u - tables.capacity, 0) for u in (0, use))
+        earns = 0 if shape == REFUSED else 1 + tables.shapes["profit"][shape]
+        return earns - placement.price @ use - placement.weight @ (after - before)
 
     for car in range(7):
-        shift(lot, layout, car, -1.0)
-        found, _ = choose(lot, layout, Aim(served=1.0, profit=1.0, pools=99), car)
-        assert found == pytest.approx(max(worth(car, *pick) for pick in every_pick(lot, car)))
-        assert found == pytest.approx(worth(car, *layout.picks[car].tolist()))
-        shift(lot, layout, car, 1.0)
-        uses = [cells(lot, n, *pick) for n, pick in enumerate(layout.picks.tolist())]
-        assert layout.load == pytest.approx(sum(uses))
-        assert overloads(lot, layout, car) == uses[car][layout.load > lot.capacity + 1e-6].any()
+        shift(tables, placement, car, -1.0)
+        found, _ = choose(tables, placement, BlockAim(served=1.0, profit=1.0, pools=99), car)
+        assert found == pytest.approx(max(worth(car, *pick) for pick in every_pick(tables, car)))
+        assert found == pytest.approx(worth(car, *placement.picks[car].tolist()))
+        shift(tables, placement, car, 1.0)
+        uses = [cells(tables, n, *pick) for n, pick in enumerate(placement.picks.tolist())]
+        assert placement.load == pytest.approx(sum(uses))
+        assert (
+            overloads(tables, placement, car)
+            == uses[car][placement.load > tables.capacity + 1e-6].any()
+        )
 
 
 @pytest.mark.parametrize("seed", range(10))

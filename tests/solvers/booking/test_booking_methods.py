@@ -7,7 +7,8 @@ import pytest
 from chargeyard import InvalidInputError, solve
 from chargeyard.generate.booking import minmax, steps
 from chargeyard.model import PlanStatus, UnservedReason
-from chargeyard.solvers.booking import improve, pools, shapes, timeline
+from chargeyard.solvers.booking.goals import improve
+from chargeyard.solvers.booking.tables import pools, shapes, slots
 from chargeyard.solvers.registry import METHODS
 from tests.support.bookings import bays, brute_force, car_park, random_car_park, reservation
 from tests.support.build import START, span
@@ -63,7 +64,7 @@ def test_min_conflicts_refuses_as_few_as_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_bounds_hold_when_starts_are_tried_too_coarsely(seed, monkeypatch):
-    monkeypatch.setattr(timeline, "_MANY_CUTS", 1)
+    monkeypatch.setattr(slots, "_MANY_CUTS", 1)
     problem, (refused, profit, _) = solved_by_brute_force(seed)
     for method in ("search", "mip", "greedy", "local-ratio"):
         unserved, earned, _ = plan_of(problem, method).objectives
@@ -122,7 +123,7 @@ def test_the_fast_charger_goes_to_the_car_that_needs_it(method):
 @pytest.mark.parametrize("method", ALL)
 @pytest.mark.parametrize("cuts", [1, 16])
 def test_a_stay_of_one_step_is_served_though_it_lies_across_two(method, cuts, monkeypatch):
-    monkeypatch.setattr(timeline, "_MANY_CUTS", cuts)
+    monkeypatch.setattr(slots, "_MANY_CUTS", cuts)
     plan = plan_of(car_park(reservation("a", 0.25, 1.25, 5), rates=[5], limit_kw=5), method)
     assert blocks(plan)["a"][:3] == (0.25, 1.25, 5)
 

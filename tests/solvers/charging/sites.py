@@ -9,8 +9,8 @@ from chargeyard.check import measure
 from chargeyard.model import Assignment, Plan, Problem, Unserved
 from chargeyard.model.charge import schedules_of
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.tables.depot import build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
 from tests.support.build import ev, problem, session, span, trip
 

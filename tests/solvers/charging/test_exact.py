@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from chargeyard.solvers.charging.exact import ChargingModel
+from chargeyard.solvers.charging.exact.model import ChargingModel
 from chargeyard.solvers.run import Run
 from tests.solvers.charging.sites import case_of, judged, random_case
 from tests.support.build import ev, problem, session

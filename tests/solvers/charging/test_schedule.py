@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from chargeyard.solvers.charging.board import new_board
-from chargeyard.solvers.charging.exact import ChargingModel
-from chargeyard.solvers.charging.layout import charging_of
-from chargeyard.solvers.charging.march import march
-from chargeyard.solvers.charging.rounds import Found, Search
+from chargeyard.solvers.charging.exact.model import ChargingModel
+from chargeyard.solvers.charging.laxity.sweep import least_laxity
+from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.schedule import lower_bound, schedule
-from chargeyard.solvers.charging.yard import build_yard
+from chargeyard.solvers.charging.search.rounds import Found, ScheduleSearch
+from chargeyard.solvers.charging.search.working import charging_of
+from chargeyard.solvers.charging.site import build_site
 from chargeyard.solvers.run import Run
 from tests.solvers.charging.sites import FEATURES, case_of, judged, random_case
 from tests.support.build import ev, problem, session, span, trip
@@ -127,13 +127,13 @@ def test_a_small_site_is_scheduled_as_well_as_by_the_exact_model(seed):
     assert (charging.loss, charging.cost) == pytest.approx((exact.loss, exact.cost), abs=1e-3)
 
 
-def test_the_search_alone_is_valid_and_lies_between_the_bound_and_the_march():
+def test_the_search_alone_is_valid_and_lies_between_the_bound_and_least_laxity():
     gains = []
     for seed in range(24):
         features = set(np.random.default_rng(seed).choice([*FEATURES, "whole"], 4).tolist())
         case = random_case(seed, size=8, hours=12, features=features)
         bound = lower_bound(*case, Run(600))
-        search = Search(build_yard(*case), case.grid, bound, Run(600))
+        search = ScheduleSearch(build_site(*case), case.grid, bound, Run(600))
         marched = search.best
         search.converge(1)
         assert not marched.beats(search.best)
@@ -145,12 +145,12 @@ def test_the_search_alone_is_valid_and_lies_between_the_bound_and_the_march():
     assert sum(gains) > 15
 
 
-def test_a_cancelled_run_still_gives_the_march_on_a_large_site():
+def test_a_cancelled_run_still_gives_least_laxity_on_a_large_site():
     case = random_case(2, size=300, features={"chargers", "minimum", "demand"})
-    yard = build_yard(*case)
-    march(yard, board := new_board(yard))
+    site = build_site(*case)
+    least_laxity(site, workspace := new_workspace(site))
     charging = schedule(*case, Run(600, cancelled=lambda: True))
     assert_true(case, charging)
-    assert not Found(0, charging_of(yard, case.grid, board.kw, board.charger)).beats(
+    assert not Found(0, charging_of(site, case.grid, workspace.kw, workspace.charger)).beats(
         Found(0, charging)
     )

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from chargeyard.solvers.charging.layout import charging_of
-from chargeyard.solvers.charging.rounds import Search
 from chargeyard.solvers.charging.schedule import lower_bound
+from chargeyard.solvers.charging.search.rounds import ScheduleSearch
+from chargeyard.solvers.charging.search.working import charging_of
+from chargeyard.solvers.charging.site import build_site
 from chargeyard.solvers.charging.tidy import tidy
-from chargeyard.solvers.charging.yard import build_yard
 from chargeyard.solvers.run import Run
 from tests.solvers.charging.sites import case_of, judged, random_case
 from tests.support.build import problem, session
@@ -14,7 +14,7 @@ from tests.support.build import problem, session
 def tidied(kw, **fields):
     sessions = [session(f"s{n}", 0, len(row), sum(row)) for n, row in enumerate(kw)]
     case = case_of(problem(hours=len(kw[0]), parking={"sessions": sessions}, **fields))
-    before = charging_of(build_yard(*case), case.grid, np.array(kw, dtype=float), None)
+    before = charging_of(build_site(*case), case.grid, np.array(kw, dtype=float), None)
     return tidy(*case, before).kw.tolist()
 
 
@@ -49,7 +49,9 @@ def test_on_random_sites_it_keeps_loss_and_cost_and_saves_starts():
     saved = 0
     for seed in range(20):
         case = random_case(seed, size=6, step=20)
-        search = Search(build_yard(*case), case.grid, lower_bound(*case, Run(600)), Run(600))
+        search = ScheduleSearch(
+            build_site(*case), case.grid, lower_bound(*case, Run(600)), Run(600)
+        )
         search.converge(1)
         before = search.best.charging
         after = tidy(*case, before)

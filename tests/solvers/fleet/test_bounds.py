@@ -6,11 +6,11 @@ import pytest
 from chargeyard.solvers.charging.flow import cheapest_charging
 from chargeyard.solvers.fleet.bounds.columns import column_bound
 from chargeyard.solvers.fleet.bounds.fluid import fluid_bound
-from chargeyard.solvers.fleet.bounds.frame import outline_of
 from chargeyard.solvers.fleet.bounds.pricing import cheapest_days, ladder_of
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.outcome import figures_of
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.bounds.relaxation import outline_of
+from chargeyard.solvers.fleet.result.outcome import figures_of
+from chargeyard.solvers.fleet.tables.depot import build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.run import Run
 from tests.support.build import ev, problem, trip
 from tests.support.fleets import best_charging, random_fleet

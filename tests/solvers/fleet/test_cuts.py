@@ -4,14 +4,14 @@ import pytest
 from chargeyard.generate import generate
 from chargeyard.model import Circuit, Site
 from chargeyard.solvers.charging.flow import relaxed_charging
-from chargeyard.solvers.fleet.chains.anneal import Aim, anneal
-from chargeyard.solvers.fleet.chains.cuts import CutPool
-from chargeyard.solvers.fleet.chains.pools import build_pools, unpooled
-from chargeyard.solvers.fleet.chains.state import new_scratch, new_state, refreshed
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.draft import fleet_draft
-from chargeyard.solvers.fleet.figures import FIGURES, LOST_KM, SHORT_KWH, UNSERVED_TRIPS
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.annealing.anneal import AnnealingAim, anneal
+from chargeyard.solvers.fleet.annealing.cuts import CutPool
+from chargeyard.solvers.fleet.annealing.pools import build_pools, unpooled
+from chargeyard.solvers.fleet.annealing.state import new_scratch, new_state, refreshed
+from chargeyard.solvers.fleet.result.draft import fleet_draft
+from chargeyard.solvers.fleet.result.figures import FIGURES, LOST_KM, SHORT_KWH, UNSERVED_TRIPS
+from chargeyard.solvers.fleet.tables.depot import build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 
 
 def on_panels(problem, count):
@@ -49,7 +49,9 @@ class Walk:
     def step(self):
         depot, cuts, weights = self.depot, self.cuts.tables(with_prices=False), np.zeros(FIGURES)
         weights[[UNSERVED_TRIPS, LOST_KM]] = 100, 1
-        aim = Aim(0, weights, weights, np.full(FIGURES, np.inf), np.zeros(FIGURES), depot.nobody())
+        aim = AnnealingAim(
+            0, weights, weights, np.full(FIGURES, np.inf), np.zeros(FIGURES), depot.nobody()
+        )
         self.state = self.measured(self.state.trips["owner"].copy())
         scratch = new_scratch(depot, cuts, self.random)
         anneal(depot.tables, cuts, self.state, scratch, aim, None, 3000, 5.0)

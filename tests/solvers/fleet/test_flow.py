@@ -3,9 +3,9 @@ import pytest
 
 from chargeyard.solvers.charging.flow import cheapest_charging
 from chargeyard.solvers.finish import finish
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.draft import fleet_draft
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.result.draft import fleet_draft
+from chargeyard.solvers.fleet.tables.depot import build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from tests.support.fleets import best_charging, random_fleet
 
 

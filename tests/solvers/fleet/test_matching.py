@@ -10,7 +10,7 @@ from chargeyard import solve
 from chargeyard.generate.fleet import pool
 from chargeyard.model import PlanStatus, parse_problem
 from chargeyard.solvers import registry
-from chargeyard.solvers.fleet.pool import line
+from chargeyard.solvers.fleet.pool import network
 from chargeyard.solvers.fleet.pool.recharge import cheapest_spans, costs_by_deadline, prices_of
 from tests.support.build import at, ev, problem, span, trip
 from tests.support.fleets import brute_force
@@ -95,7 +95,7 @@ def test_every_goal_equals_brute_force_also_when_the_pool_is_too_small(seed):
 def test_adding_arcs_as_needed_reaches_the_optimum_of_listing_them_all(seed, monkeypatch):
     day = off_the_steps(seed, cars=7, trips=(12, 40)[seed // 4], uninterrupted=seed % 4 < 2)
     listed = matched(day)
-    monkeypatch.setattr(line, "_LISTED_CELLS", 1)
+    monkeypatch.setattr(network, "_LISTED_CELLS", 1)
     added = matched(day)
     assert added.status == listed.status == PlanStatus.OPTIMAL
     assert added.summary.cost == pytest.approx(listed.summary.cost, abs=1e-5)

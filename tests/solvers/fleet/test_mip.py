@@ -5,9 +5,9 @@ import pytest
 
 from chargeyard import solve
 from chargeyard.model import Assignment, InvalidInputError, Plan, PlanStatus
-from chargeyard.solvers.charging.exact import ChargingModel
-from chargeyard.solvers.fleet.depot import build_depot, may_take
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.charging.exact.model import ChargingModel
+from chargeyard.solvers.fleet.tables.depot import build_depot, may_take
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.run import Run
 from tests.solvers.fleet.random_depots import random_depot
 from tests.support.build import diesel, ev, problem, trip

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from chargeyard.model import InvalidInputError, parse_problem
-from chargeyard.solvers.parking.admission import admit
-from chargeyard.solvers.parking.garage import garage_of
+from chargeyard.solvers.parking.selection.admission import admit
+from chargeyard.solvers.parking.tables.garage import garage_of
 from chargeyard.solvers.solve import solve
 from tests.solvers.parking.garages import optimum, random_garage
 from tests.support.build import problem, session

@@ -6,9 +6,9 @@ import pytest
 from chargeyard.generate.parking import garage
 from chargeyard.model import InvalidInputError, PlanStatus, parse_problem
 from chargeyard.solvers.charging.flow import cheapest_charging
-from chargeyard.solvers.parking import garage as garages
-from chargeyard.solvers.parking.earliest import earliest_load_kw
-from chargeyard.solvers.parking.supply import Supply
+from chargeyard.solvers.parking.max_flow.earliest import earliest_load_kw
+from chargeyard.solvers.parking.max_flow.network import PowerNetwork
+from chargeyard.solvers.parking.tables import garage as garages
 from chargeyard.solvers.solve import solve
 from tests.solvers.parking.garages import optimum, random_garage
 from tests.support.build import problem, session, span
@@ -91,12 +91,12 @@ def test_the_earliest_load_is_the_cheapest_when_time_is_the_price():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_gain_of_more_headroom_is_what_solving_again_finds(seed):
     lot = garages.garage_of(random_garage(seed, cars=12)).lot
-    supply = Supply(lot)
-    revenue = supply.reserve(lot.paying()) @ lot.worth
-    for cell, gain in np.ndenumerate(supply.revenue_per_kwh()):
+    network = PowerNetwork(lot)
+    revenue = network.reserve(lot.paying()) @ lot.worth
+    for cell, gain in np.ndenumerate(network.revenue_per_kwh()):
         wider = lot._replace(headroom_kw=lot.headroom_kw.copy())
         wider.headroom_kw[cell] += 0.01
-        assert Supply(wider).reserve(lot.paying()) @ lot.worth == pytest.approx(
+        assert PowerNetwork(wider).reserve(lot.paying()) @ lot.worth == pytest.approx(
             revenue + 0.01 * gain
         )
 

@@ -11,9 +11,10 @@ from chargeyard.generate.routing import routing
 from chargeyard.model import PlanStatus, UnservedReason, parse_problem
 from chargeyard.model.roads import distances_km
 from chargeyard.solvers.registry import METHODS
-from chargeyard.solvers.routing import mip, region
-from chargeyard.solvers.routing.bound import relax
+from chargeyard.solvers.routing import mip
+from chargeyard.solvers.routing.bounds.lagrangian import relax
 from chargeyard.solvers.routing.nearest import nearest
+from chargeyard.solvers.routing.tables import region
 from chargeyard.solvers.run import Run
 from tests.support.build import at, problem
 from tests.support.reference import case, needs_reference, referee_faults

@@ -21,7 +21,7 @@ def backup(
 ) -> None:
     """Copy the whole store to a file. The services may run meanwhile."""
     from chargeyard.model.errors import invalid
-    from chargeyard.runtime import backup
+    from chargeyard.stack import backup
 
     if file == Path("-") or (file.exists() and not file.is_file()):
         raise invalid("FILE", "must be an ordinary file")
@@ -46,7 +46,7 @@ def restore(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Fill the store from a backup. Stop the services first."""
-    from chargeyard.runtime import backup
+    from chargeyard.stack import backup
 
     with store_at(data, create=True, alone=True) as store:
         say(f"Restored {backup.restore(store, file, replace=replace):,} keys.")

@@ -83,7 +83,7 @@ def _rules(file: Path) -> "Fleet":
     from chargeyard import model
     from chargeyard.formats.files import load_document
     from chargeyard.model.parse import parse
-    from chargeyard.runtime.bridge import to_message
     from chargeyard.v1.fleet_pb2 import Fleet
+    from chargeyard.wire.bridge import to_message
 
     return to_message(parse(model.Fleet, load_document(file), path="rules"), Fleet)

@@ -18,9 +18,9 @@ def store_at(
 ) -> "AbstractContextManager[Store]":
     """The store at CHARGEYARD_REDIS_URL or else in the data folder, running or not."""
     from chargeyard.model.errors import invalid
-    from chargeyard.runtime import embedded
     from chargeyard.runtime.settings import Settings
-    from chargeyard.runtime.stack import opened_store
+    from chargeyard.stack import embedded
+    from chargeyard.stack.local import opened_store
 
     settings = Settings.load().model_copy(update={"store_timeout_seconds": _TIMEOUT_SECONDS})
     if not (settings.redis_url or embedded.exists_in(data)):

@@ -14,7 +14,7 @@ _MAX_RUNS = 1_000_000
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 
 
-class Call(NamedTuple):
+class StopTime(NamedTuple):
     """A row of `stop_times.txt`."""
 
     sequence: int
@@ -34,7 +34,7 @@ class Journey:
     service: str
     block: str
     shape: str
-    calls: list[Call] = field(default_factory=list)
+    calls: list[StopTime] = field(default_factory=list)
     runs: list[tuple[int, int]] = field(default_factory=list)
 
 
@@ -49,7 +49,7 @@ def read_journeys(feed: Feed, services: Collection[str], reading: Reading) -> li
         if journey := journeys.get(name):
             try:
                 journey.calls.append(
-                    Call(int(order), line, stop, arrival, departure, _number(along))
+                    StopTime(int(order), line, stop, arrival, departure, _number(along))
                 )
             except ValueError:
                 cause = f"stop_sequence {order!r} or shape_dist_traveled {along!r} is no number"

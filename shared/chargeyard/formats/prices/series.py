@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from chargeyard.formats.spans import Span, Window, untangle, within
+from chargeyard.formats.spans import Span, TimeWindow, untangle, within
 from chargeyard.formats.tables.units import words_of
 from chargeyard.model.errors import Fault, InvalidInputError
 
@@ -42,7 +42,7 @@ class Series:
 
 
 def choose(
-    name: str, offered: Sequence[Series], select: Sequence[str], window: Window
+    name: str, offered: Sequence[Series], select: Sequence[str], window: TimeWindow
 ) -> tuple[str, Prices]:
     """The label and prices of the one series that `select` leaves."""
     left = list(offered)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from chargeyard.formats.prices.publishers import columns_like, publisher_of
 from chargeyard.formats.prices.series import Prices, Series
 from chargeyard.formats.reading import Reading
-from chargeyard.formats.spans import Window
+from chargeyard.formats.spans import TimeWindow
 from chargeyard.formats.tables.columns import Column, Content, Field, known_columns
 from chargeyard.formats.tables.grid import Row, Table
 from chargeyard.formats.tables.numbers import split_amount
@@ -35,7 +35,7 @@ def header_score(reading: Reading, row: Sequence[str]) -> int:
 class PriceTable:
     """The series in a table: one for each price column and each area or auction in the rows."""
 
-    def __init__(self, table: Table, reading: Reading, window: Window, zone: ZoneInfo) -> None:
+    def __init__(self, table: Table, reading: Reading, window: TimeWindow, zone: ZoneInfo) -> None:
         self._publisher = publisher = publisher_of(table.header)
         self._window = window
         self._zone = ZoneInfo(publisher.zone) if publisher.zone else zone

@@ -14,7 +14,7 @@ from chargeyard.formats.prices.series import Prices, Series, choose
 from chargeyard.formats.prices.table import PriceTable, header_score
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.source import Location, Source, read_source
-from chargeyard.formats.spans import Span, Window, gaps, single_valued, within
+from chargeyard.formats.spans import Span, TimeWindow, gaps, single_valued, within
 from chargeyard.formats.tables.load import document_table, is_document, load_table, opening
 from chargeyard.formats.tables.numbers import tidy
 from chargeyard.formats.tables.units import SOME_DOLLAR
@@ -57,10 +57,10 @@ class PriceList:
     name: str
     zone: ZoneInfo
     spans: list[Span] = field(default_factory=list)
-    extent: Window | None = None
+    extent: TimeWindow | None = None
     fields: dict[str, Any] = field(default_factory=dict)
 
-    def tariff(self, window: Window, advice: str = "") -> Tariff:
+    def tariff(self, window: TimeWindow, advice: str = "") -> Tariff:
         """The tariff for a window. A gap is an error that names its hours, and ends in `advice`."""
         if missing := gaps(self.spans, window):
             faults = [Fault(self.name, f"gap: no price {self._said(gap)}") for gap in missing[:20]]
@@ -73,17 +73,17 @@ class PriceList:
         ]
         return parse(Tariff, self.fields | {"prices": prices}, path="tariff")
 
-    def _said(self, window: Window) -> str:
+    def _said(self, window: TimeWindow) -> str:
         return f"from {local(window.start, self.zone)} to {local(window.end, self.zone)}"
 
 
 def read_prices(
-    paths: Sequence[Location], window: Window, zone: ZoneInfo, terms: Terms, reading: Reading
+    paths: Sequence[Location], window: TimeWindow, zone: ZoneInfo, terms: Terms, reading: Reading
 ) -> PriceList:
     """The prices in these files for `window`, with fee and tax added."""
     sources = [unzipped(read_source(path)) for path in paths]
     found = PriceList(", ".join(source.name for source in sources), zone)
-    wider = Window(window.start - DAY, window.end) if terms.repeat else window
+    wider = TimeWindow(window.start - DAY, window.end) if terms.repeat else window
     spans, currencies = [], set()
     for source in sources:
         offered = _series(source, wider, zone, reading, found.fields)
@@ -93,7 +93,9 @@ def read_prices(
         spans += prices.spans
         currencies.add(prices.currency)
     if spans:
-        found.extent = Window(min(span.start for span in spans), max(span.end for span in spans))
+        found.extent = TimeWindow(
+            min(span.start for span in spans), max(span.end for span in spans)
+        )
     spans = single_valued(within(spans, wider), zone)
     if terms.repeat:
         spans = _repeated(spans, window, zone, reading)
@@ -106,7 +108,7 @@ def read_prices(
 
 
 def _series(
-    source: Source, window: Window, zone: ZoneInfo, reading: Reading, fields: dict[str, Any]
+    source: Source, window: TimeWindow, zone: ZoneInfo, reading: Reading, fields: dict[str, Any]
 ) -> list[Series]:
     """The series in a file. A tariff in Chargeyard's own form also adds its terms to `fields`."""
     if opening(source).startswith("<"):
@@ -147,7 +149,9 @@ def _own_tariff(document: Mapping[str, Any], name: str) -> Tariff | None:
     return parse(Tariff, data, path=f"{name}:tariff")
 
 
-def _repeated(spans: list[Span], window: Window, zone: ZoneInfo, reading: Reading) -> list[Span]:
+def _repeated(
+    spans: list[Span], window: TimeWindow, zone: ZoneInfo, reading: Reading
+) -> list[Span]:
     """Fill each gap with the prices of 24 hours before, which may be filled themselves."""
     before = gaps(spans, window)
     for _ in range((window.end - window.start).days + 1):

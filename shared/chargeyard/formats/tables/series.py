@@ -7,7 +7,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import DAY, HOUR, at_clock, instants
-from chargeyard.formats.spans import Span, Window
+from chargeyard.formats.spans import Span, TimeWindow
 from chargeyard.formats.tables.columns import Content, Field, moment
 from chargeyard.formats.tables.edges import Edges, Line
 from chargeyard.formats.tables.grid import Row
@@ -40,7 +40,7 @@ class SpanReader:
     """Reads the field `name` of a sheet as spans. Rows outside `window` may be faulty."""
 
     def __init__(
-        self, sheet: Sheet, name: str, window: Window, zone: ZoneInfo, order: str | None = None
+        self, sheet: Sheet, name: str, window: TimeWindow, zone: ZoneInfo, order: str | None = None
     ) -> None:
         stand_in = _stand_in(sheet)
         if stand_in:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from chargeyard.formats.days import DAY, HOUR, at_clock
-from chargeyard.formats.spans import Span, Window, gaps, untangle
+from chargeyard.formats.spans import Span, TimeWindow, gaps, untangle
 from chargeyard.formats.tables.calendar import months_of, weekdays_of
 from chargeyard.formats.tables.edges import Line
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
@@ -29,7 +29,7 @@ class _Rule(NamedTuple):
 
 
 def weekly_spans(
-    sheet: Sheet, lines: Sequence[Line], window: Window, zone: tzinfo, bad_rows: list[Fault]
+    sheet: Sheet, lines: Sequence[Line], window: TimeWindow, zone: tzinfo, bad_rows: list[Fault]
 ) -> list[Span]:
     """The lines laid on the days of the window. Those that cannot be read go to `bad_rows`.
 
@@ -43,7 +43,7 @@ def weekly_spans(
         except BadRowError as error:
             bad_rows.append(Fault(sheet.table.place(line.row), error.args[0]))
     rules = _with_ends(rules)
-    around = Window(window.start - 7 * DAY, window.end + 7 * DAY)
+    around = TimeWindow(window.start - 7 * DAY, window.end + 7 * DAY)
     run_on, same_day = (list(_lay(rules, around, zone, split)) for split in (False, True))
     split = _misfits(same_day, around) < _misfits(run_on, around)
     if any(rule.end and rule.end > DAY and len(rule.weekdays) < 7 for rule in rules):
@@ -84,7 +84,7 @@ def _with_ends(rules: list[_Rule]) -> list[_Rule]:
     return [r._replace(end=r.end or ends[(r.weekdays, r.months), r.start]) for r in rules]
 
 
-def _lay(rules: list[_Rule], window: Window, zone: tzinfo, split: bool) -> Iterator[Span]:
+def _lay(rules: list[_Rule], window: TimeWindow, zone: tzinfo, split: bool) -> Iterator[Span]:
     first = window.start.astimezone(zone).date() - DAY
     for day in (first + n * DAY for n in range((window.end - window.start).days + 3)):
         for rule in rules:
@@ -99,5 +99,5 @@ def _lay(rules: list[_Rule], window: Window, zone: tzinfo, split: bool) -> Itera
                     yield Span(start, end, rule.value, rule.place)
 
 
-def _misfits(spans: list[Span], window: Window) -> tuple[int, int]:
+def _misfits(spans: list[Span], window: TimeWindow) -> tuple[int, int]:
     return len(untangle(spans)[1]), len(gaps(spans, window))

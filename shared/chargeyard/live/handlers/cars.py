@@ -4,12 +4,12 @@ import math
 
 from chargeyard.live import events
 from chargeyard.live.answer import Decision, Ruling
+from chargeyard.live.control.safety import cut_off
+from chargeyard.live.control.seating import move
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
-from chargeyard.live.safety import cut_off
-from chargeyard.live.seating import move
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import Booked, Car
-from chargeyard.live.timeline import instant
+from chargeyard.live.site.state import Booked, Car
+from chargeyard.live.site.timeline import instant
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Fault, InvalidInputError, Reservation
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.features import Feature

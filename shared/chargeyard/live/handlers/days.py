@@ -1,10 +1,11 @@
 """Events that bring a whole day: a plan for one ahead, or one that is past to learn from."""
 
 from chargeyard.live import events
+from chargeyard.live.answer import Block
 from chargeyard.live.handlers.fleet import trip_requested
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.state import Block, DayPlan
-from chargeyard.live.timeline import paint, pieces_of
+from chargeyard.live.site.state import DayPlan
+from chargeyard.live.site.timeline import paint, pieces_of
 from chargeyard.model import Fleet, Problem, parse_problem
 from chargeyard.model.errors import invalid
 

@@ -1,10 +1,10 @@
 """Events of a fleet: trips are asked for, vehicles leave and return."""
 
 from chargeyard.live import events
-from chargeyard.live.depot import park, set_level
 from chargeyard.live.handlers.cars import leave, take_charger
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
-from chargeyard.live.state import FleetVehicle, OpenTrip
+from chargeyard.live.site.state import FleetVehicle, OpenTrip
+from chargeyard.live.site.vehicles import park, set_level
 from chargeyard.model import Trip
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.features import Feature

@@ -1,19 +1,20 @@
 """Events from the equipment: what meters measure, and chargers that come and go."""
 
 from chargeyard.live import events
-from chargeyard.live.clock import PROBE_SECONDS, credit
-from chargeyard.live.depot import set_level
+from chargeyard.live.control.safety import lose_touch, regain_touch
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.safety import lose_touch, regain_touch
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NEVER, Car, Reading
-from chargeyard.live.timeline import HOUR
+from chargeyard.live.site.clock import PROBE_SECONDS, credit
+from chargeyard.live.site.state import NEVER, Car, CircuitSample
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.vehicles import set_level
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.features import Feature
 
 # A car needs this long to reach a new setpoint, so a low reading before then says nothing.
 _SETTLING_SECONDS = 60
-_MARGIN_SHARE, _LEAST_MARGIN_KW = 0.1, 0.5
+_MARGIN_SHARE = 0.1
+_LEAST_MARGIN_KW = 0.5
 # A smaller difference from the estimate waits for the policy's next turn.
 _SURPRISE_KWH = 0.1
 
@@ -53,7 +54,7 @@ def circuit_reading(turn: Turn, event: events.CircuitReading) -> Effect:
     turn.honoured(Feature.BASE_LOAD, "base_kw")
     if name in readings and turn.time < readings[name].time:
         return Effect.LATE
-    readings[name] = Reading(
+    readings[name] = CircuitSample(
         event.base_kw, turn.time, turn.site.supply.forecast_kw(name, turn.time)
     )
     return Effect.REPLAN

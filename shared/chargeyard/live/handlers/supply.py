@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from chargeyard.live import events
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.timeline import Piece, Timeline, paint, pieces_of
+from chargeyard.live.site.timeline import Piece, Timeline, paint, pieces_of
 from chargeyard.model import PowerInterval, Price
 from chargeyard.model.errors import invalid
 from chargeyard.solvers.features import Feature

@@ -6,11 +6,11 @@ from datetime import datetime
 from enum import Enum, auto
 
 from chargeyard.live.answer import Decision
+from chargeyard.live.policies.registry import cannot_honour
 from chargeyard.live.policy import Policy
-from chargeyard.live.registry import cannot_honour
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import MAX_OPEN
-from chargeyard.live.timeline import HOUR
+from chargeyard.live.site.state import MAX_OPEN
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model import InvalidInputError
 from chargeyard.model.errors import invalid
 from chargeyard.model.parse import suggestion

@@ -9,23 +9,25 @@ from dataclasses import replace
 import numpy as np
 
 from chargeyard.model import PlanStatus, Problem
-from chargeyard.solvers.booking.draft import draft_of
-from chargeyard.solvers.booking.incumbent import Incumbent
-from chargeyard.solvers.booking.lot import Day, build_day
-from chargeyard.solvers.booking.settle import fitting, move_each, strict
-from chargeyard.solvers.cooling import seed_kernels
+from chargeyard.solvers.booking.moves.settle import fitting, move_each, strict
+from chargeyard.solvers.booking.result.draft import draft_of
+from chargeyard.solvers.booking.result.incumbent import Incumbent
+from chargeyard.solvers.booking.tables.day import BookingDay, build_day
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 
 def _solve(problem: Problem, run: Run) -> Draft:
     seed_kernels(run.seed)
     day = _slow_and_at_once(build_day(problem))
-    layout, cars = strict(day.lot), day.hopeful
-    move_each(day.lot, layout, fitting(day.lot), cars[day.stays[cars, 0].argsort(kind="stable")])
-    best = Incumbent(day, layout.picks)
-    # What cannot be done in this narrower lot may well be possible in the problem.
+    placement, cars = strict(day.tables), day.hopeful
+    move_each(
+        day.tables, placement, fitting(day.tables), cars[day.stays[cars, 0].argsort(kind="stable")]
+    )
+    best = Incumbent(day, placement.picks)
+    # What cannot be done in these narrower tables may well be possible in the problem.
     del best.bounds["unserved"]
     best.report(run, "placing cars")
     draft = draft_of(best, PlanStatus.FEASIBLE)
@@ -34,15 +36,17 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-def _slow_and_at_once(day: Day) -> Day:
+def _slow_and_at_once(day: BookingDay) -> BookingDay:
     """The day with only each pool's lowest rate, and each shape's first start."""
-    cars, shapes, pools = day.lot.cars.copy(), day.lot.shapes.copy(), day.lot.pools.copy()
+    cars, shapes, pools = day.tables.cars.copy(), day.tables.shapes.copy(), day.tables.pools.copy()
     pools["rates"] &= -pools["rates"]
     slow = np.bitwise_or.reduce(pools["rates"]) or -1
     cars["rates"] &= slow
     shapes["last"] = shapes["first"]
     usable = day.usable & (slow >> np.arange(len(day.rates_kw)) & 1 == 1)
-    return replace(day, usable=usable, lot=day.lot._replace(cars=cars, shapes=shapes, pools=pools))
+    return replace(
+        day, usable=usable, tables=day.tables._replace(cars=cars, shapes=shapes, pools=pools)
+    )
 
 
 METHOD = Method(_solve, EVERYTHING)

@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.model import PlanStatus, Problem
-from chargeyard.solvers.arrays import Floats, Ints, Table
-from chargeyard.solvers.booking.cheapen import pay_least
-from chargeyard.solvers.booking.draft import draft_of
-from chargeyard.solvers.booking.incumbent import Incumbent
-from chargeyard.solvers.booking.layout import REFUSED, SLACK, Layout, lay_out, shift
-from chargeyard.solvers.booking.lot import Lot, build_day
-from chargeyard.solvers.booking.settle import allocate_spaces, settle
-from chargeyard.solvers.cooling import seed_kernels
+from chargeyard.solvers.booking.goals.cheapen import pay_least
+from chargeyard.solvers.booking.moves.placement import REFUSED, SLACK, Placement, lay_out, shift
+from chargeyard.solvers.booking.moves.settle import allocate_spaces, settle
+from chargeyard.solvers.booking.result.draft import draft_of
+from chargeyard.solvers.booking.result.incumbent import Incumbent
+from chargeyard.solvers.booking.tables.day import BookingTables, build_day
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.jit import lean_kernel
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints, Table
+from chargeyard.solvers.toolkit.cooling import seed_kernels
+from chargeyard.solvers.toolkit.jit import lean_kernel
 
 _BETA = 2.0
 # `below` is the same car's entry before this one, or -1.
@@ -45,7 +45,7 @@ def _solve(problem: Problem, run: Run) -> Draft:
     day = build_day(problem)
     run, spaces = day.before_finish(run), allocate_spaces(day)
     run.report("sweeping")
-    picks, finished = local_ratio(day.lot, spaces, day.rates_kw, run)
+    picks, finished = local_ratio(day.tables, spaces, day.rates_kw, run)
     # The sweep may pass over a car for which there is room, and no reason given would be true.
     best = Incumbent(day, settle(day, picks))
     pay_least(best, run)
@@ -55,96 +55,100 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-def local_ratio(lot: Lot, spaces: Table, rates_kw: Floats, run: Run) -> tuple[Table, bool]:
+def local_ratio(
+    tables: BookingTables, spaces: Table, rates_kw: Floats, run: Run
+) -> tuple[Table, bool]:
     """Valid picks for the cars that have spaces, and whether the sweep came to its end."""
-    circuits, slots, seated = len(lot.parent), len(lot.slots), spaces["shape"] != REFUSED
+    circuits, slots, seated = len(tables.parent), len(tables.slots), spaces["shape"] != REFUSED
     sweep = _Sweep(
         pool=spaces["pool"].copy(),
-        top=np.full(len(lot.cars), -1),
+        top=np.full(len(tables.cars), -1),
         taken_per_kw=np.zeros((circuits, slots + 1)),
         fits_from=np.zeros((circuits, len(rates_kw)), dtype=np.int64),
     )
-    limits = lot.capacity[: lot.power_cells].reshape(circuits, slots)
+    limits = tables.capacity[: tables.power_cells].reshape(circuits, slots)
     stack, size, end = np.empty(0, dtype=_ENTRY), 0, 0
     while end < slots and not run.over():
         end += 1
-        if len(stack) < size + len(lot.shapes):
-            stack = np.resize(stack, 2 * size + len(lot.shapes))
+        if len(stack) < size + len(tables.shapes):
+            stack = np.resize(stack, 2 * size + len(tables.shapes))
         sweep.fits_from[limits[:, end - 1, None] + SLACK < rates_kw] = end
         sweep.taken_per_kw[:, end] = sweep.taken_per_kw[:, end - 1]
-        there = seated & (lot.cars["slots_from"] < end) & (end <= lot.cars["slots_to"])
-        size = _stack_blocks(lot, sweep, np.flatnonzero(there), end, stack, size)
-    layout = lay_out(lot)
-    _unstack(lot, layout, sweep.pool, stack[:size])
-    return layout.picks, end == slots
+        there = seated & (tables.cars["slots_from"] < end) & (end <= tables.cars["slots_to"])
+        size = _stack_blocks(tables, sweep, np.flatnonzero(there), end, stack, size)
+    placement = lay_out(tables)
+    _unstack(tables, placement, sweep.pool, stack[:size])
+    return placement.picks, end == slots
 
 
 @lean_kernel
-def _stack_blocks(lot: Lot, sweep: _Sweep, cars: Ints, end: int, stack: Table, size: int) -> int:
+def _stack_blocks(
+    tables: BookingTables, sweep: _Sweep, cars: Ints, end: int, stack: Table, size: int
+) -> int:
     """Stack each block that ends at this edge and has profit left. Returns the stack's size."""
     for car in cars:
-        pool = lot.pools[sweep.pool[car]]
-        for index in range(lot.cars[car]["shapes_from"], lot.cars[car]["shapes_to"]):
-            shape = lot.shapes[index]
+        pool = tables.pools[sweep.pool[car]]
+        for index in range(tables.cars[car]["shapes_from"], tables.cars[car]["shapes_to"]):
+            shape = tables.shapes[index]
             start = end - shape["slots"]
             if not (
                 shape["first"] <= start <= shape["last"] and pool["rates"] >> shape["rate"] & 1
             ):
                 continue
-            left = _profit_left(lot, sweep, stack, index, end)
+            left = _profit_left(tables, sweep, stack, index, end)
             if left > 1e-12:
                 entry, circuit = stack[size], pool["circuit"]
                 entry["shape"], entry["end"], entry["profit"] = index, end, left
                 entry["below"], sweep.top[car] = sweep.top[car], size
                 size += 1
                 while circuit >= 0:
-                    sweep.taken_per_kw[circuit, end] += _taken_per_kw(lot, circuit, end, left)
-                    circuit = lot.parent[circuit]
+                    sweep.taken_per_kw[circuit, end] += _taken_per_kw(tables, circuit, end, left)
+                    circuit = tables.parent[circuit]
     return size
 
 
 @lean_kernel
-def _taken_per_kw(lot: Lot, circuit: int, end: int, profit: float) -> float:
+def _taken_per_kw(tables: BookingTables, circuit: int, end: int, profit: float) -> float:
     """What a stacked block takes from each kW of a block that runs in its last slot."""
-    return float(_BETA * profit / lot.capacity[circuit * len(lot.slots) + end - 1])
+    return float(_BETA * profit / tables.capacity[circuit * len(tables.slots) + end - 1])
 
 
 @lean_kernel
-def _profit_left(lot: Lot, sweep: _Sweep, stack: Table, index: int, end: int) -> float:
+def _profit_left(tables: BookingTables, sweep: _Sweep, stack: Table, index: int, end: int) -> float:
     """The profit of a block less what has been taken from it; 0 if it does not fit even alone."""
-    shape = lot.shapes[index]
+    shape = tables.shapes[index]
     car, start, kw = shape["car"], end - shape["slots"], shape["kw"]
     left: float = shape["profit"]
-    circuit = lot.pools[sweep.pool[car]]["circuit"]
+    circuit = tables.pools[sweep.pool[car]]["circuit"]
     while circuit >= 0:
         if start < sweep.fits_from[circuit, shape["rate"]]:
             return 0.0
         left -= kw * (sweep.taken_per_kw[circuit, end] - sweep.taken_per_kw[circuit, start])
-        circuit = lot.parent[circuit]
+        circuit = tables.parent[circuit]
     # The car's own blocks take their whole profit in place of a share by width.
     below = sweep.top[car]
     while below >= 0:
-        own, circuit = stack[below], lot.pools[sweep.pool[car]]["circuit"]
+        own, circuit = stack[below], tables.pools[sweep.pool[car]]["circuit"]
         left -= own["profit"]
         while circuit >= 0 and own["end"] > start:
-            left += kw * _taken_per_kw(lot, circuit, own["end"], own["profit"])
-            circuit = lot.parent[circuit]
+            left += kw * _taken_per_kw(tables, circuit, own["end"], own["profit"])
+            circuit = tables.parent[circuit]
         below = own["below"]
     return left
 
 
 @lean_kernel
-def _unstack(lot: Lot, layout: Layout, pools: Ints, stack: Table) -> None:
+def _unstack(tables: BookingTables, placement: Placement, pools: Ints, stack: Table) -> None:
     """From the top down, take each block whose car has none yet and that overloads nothing."""
     for index in range(len(stack) - 1, -1, -1):
-        shape = lot.shapes[stack[index]["shape"]]
+        shape = tables.shapes[stack[index]["shape"]]
         car = int(shape["car"])
-        pick = layout.picks[car]
+        pick = placement.picks[car]
         if pick["shape"] == REFUSED:
             pick["shape"], pick["pool"] = stack[index]["shape"], pools[car]
             pick["start"] = stack[index]["end"] - shape["slots"]
-            if shift(lot, layout, car, 1.0) > 0:
-                shift(lot, layout, car, -1.0)
+            if shift(tables, placement, car, 1.0) > 0:
+                shift(tables, placement, car, -1.0)
                 pick["shape"] = REFUSED
 
 

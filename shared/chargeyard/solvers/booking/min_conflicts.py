@@ -13,18 +13,18 @@ import math
 import numpy as np
 
 from chargeyard.model import PlanStatus, Problem
-from chargeyard.solvers.booking.cheapen import pay_least
-from chargeyard.solvers.booking.conflicts import ANY_BLOCK, least_overload, repair, unweighted
-from chargeyard.solvers.booking.draft import draft_of
-from chargeyard.solvers.booking.improve import refuse_fewest
-from chargeyard.solvers.booking.incumbent import Incumbent
-from chargeyard.solvers.booking.layout import REFUSED, Layout, lay_out
-from chargeyard.solvers.booking.lot import Lot, build_day
-from chargeyard.solvers.booking.settle import allocate_spaces, move_each, settle
-from chargeyard.solvers.cooling import seed_kernels
+from chargeyard.solvers.booking.goals.cheapen import pay_least
+from chargeyard.solvers.booking.goals.improve import refuse_fewest
+from chargeyard.solvers.booking.moves.conflicts import ANY_BLOCK, least_overload, repair, unweighted
+from chargeyard.solvers.booking.moves.placement import REFUSED, Placement, lay_out
+from chargeyard.solvers.booking.moves.settle import allocate_spaces, move_each, settle
+from chargeyard.solvers.booking.result.draft import draft_of
+from chargeyard.solvers.booking.result.incumbent import Incumbent
+from chargeyard.solvers.booking.tables.day import BookingTables, build_day
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 _SORTS = ("random", "sort-init", "sort-init-sel")
 _WORK_BETWEEN_POLLS = 200_000
@@ -50,10 +50,10 @@ def _sort(text: str) -> str:
 def _solve(problem: Problem, run: Run) -> Draft:
     seed_kernels(run.seed)
     day = build_day(problem)
-    run, layout = day.before_finish(run), lay_out(day.lot, allocate_spaces(day))
+    run, placement = day.before_finish(run), lay_out(day.tables, allocate_spaces(day))
     run.report("resolving conflicts")
-    valid = _resolve(day.lot, layout, run.share(0.5))
-    best = Incumbent(day, settle(day, layout.picks))
+    valid = _resolve(day.tables, placement, run.share(0.5))
+    best = Incumbent(day, settle(day, placement.picks))
     refuse_fewest(best, run)
     pay_least(best, run)
     settled = valid and best.proven("unserved") and not problem.tariff
@@ -63,18 +63,20 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-def _resolve(lot: Lot, layout: Layout, run: Run) -> bool:
-    """Start the seated cars afresh, and repair until the layout is valid or progress ends."""
+def _resolve(tables: BookingTables, placement: Placement, run: Run) -> bool:
+    """Start the seated cars afresh, and repair until the placement is valid or progress ends."""
     noise, sort = _noise(run.options.get("noise", "0.1")), run.options.get("sort", _SORTS[-1])
     cars, aim, blind = (
-        np.flatnonzero(layout.picks["shape"] != REFUSED),
-        least_overload(lot),
-        unweighted(layout),
+        np.flatnonzero(placement.picks["shape"] != REFUSED),
+        least_overload(tables),
+        unweighted(placement),
     )
-    move_each(lot, blind, ANY_BLOCK if sort == "random" else aim._replace(pools=0), cars)
+    move_each(tables, blind, ANY_BLOCK if sort == "random" else aim._replace(pools=0), cars)
     least, stalled = math.inf, 0
     while least and stalled <= _PATIENCE_WORK_PER_CAR * len(cars) and not run.over():
-        left = repair(lot, layout, blind, aim, cars, noise, sort == _SORTS[-1], _WORK_BETWEEN_POLLS)
+        left = repair(
+            tables, placement, blind, aim, cars, noise, sort == _SORTS[-1], _WORK_BETWEEN_POLLS
+        )
         least, stalled = (left, 0) if left < least else (least, stalled + _WORK_BETWEEN_POLLS)
     return not least
 

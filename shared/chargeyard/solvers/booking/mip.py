@@ -9,32 +9,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from chargeyard.model import Fault, Problem
-from chargeyard.solvers.arrays import Ints, Table, ranges
-from chargeyard.solvers.booking.draft import draft_of
-from chargeyard.solvers.booking.incumbent import Incumbent
-from chargeyard.solvers.booking.layout import PICK, REFUSED
-from chargeyard.solvers.booking.lot import Day, Lot, build_day
-from chargeyard.solvers.booking.settle import settle
+from chargeyard.solvers.booking.moves.placement import PICK, REFUSED
+from chargeyard.solvers.booking.moves.settle import settle
+from chargeyard.solvers.booking.result.draft import draft_of
+from chargeyard.solvers.booking.result.incumbent import Incumbent
+from chargeyard.solvers.booking.tables.day import BookingDay, BookingTables, build_day
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.highs import Goal, Program, Term
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Ints, Table, ranges
+from chargeyard.solvers.toolkit.highs import Goal, Program, Term
 
 MOST_ENTRIES = 1_500_000
 
 
 def _objections(problem: Problem) -> Iterator[Fault]:
-    if (entries := count_entries(build_day(problem).lot)) > MOST_ENTRIES:
+    if (entries := count_entries(build_day(problem).tables)) > MOST_ENTRIES:
         size = f"make a program of up to {entries:,} entries, and 'mip' takes {MOST_ENTRIES:,}"
         yield Fault("booking.reservations", f"{size}: use 'search'")
 
 
-def count_entries(lot: Lot) -> int:
+def count_entries(tables: BookingTables) -> int:
     """How many entries the program has at most."""
-    shapes, moments = lot.shapes, lot.cars["moments_to"] - lot.cars["moments_from"]
-    depth = max(len(_path(lot, circuit)) for circuit in lot.pools["circuit"])
+    shapes, moments = tables.shapes, tables.cars["moments_to"] - tables.cars["moments_from"]
+    depth = max(len(_path(tables, circuit)) for circuit in tables.pools["circuit"])
     each = 1.0 + shapes["slots"] * depth + moments[shapes["car"]]
-    return int(each @ (shapes["last"] - shapes["first"] + 1)) * len(lot.pools)
+    return int(each @ (shapes["last"] - shapes["first"] + 1)) * len(tables.pools)
 
 
 def _solve(problem: Problem, run: Run) -> Draft:
@@ -46,17 +46,17 @@ def _solve(problem: Problem, run: Run) -> Draft:
 
 def branch(best: Incumbent, run: Run) -> None:
     """Improve the best picks and their bounds for as long as the run lasts."""
-    day, lot, count = best.day, best.day.lot, len(best.picks)
+    day, tables, count = best.day, best.day.tables, len(best.picks)
     best.report(run, "branching")
     if run.over():
         return
-    blocks, program = _all_blocks(lot), Program()
-    shapes, takes = lot.shapes[blocks["shape"]], program.binaries(len(blocks))
+    blocks, program = _all_blocks(tables), Program()
+    shapes, takes = tables.shapes[blocks["shape"]], program.binaries(len(blocks))
     needed = np.isin(np.arange(count), day.hopeful) & (
         best.score.refused == count - len(day.hopeful)
     )
     program.add(program.rows(count, lower=needed, upper=1)[shapes["car"]], takes)
-    _limit(program, lot, blocks, takes)
+    _limit(program, tables, blocks, takes)
     goals = {
         "unserved": Goal((takes, -1), constant=count, share=0.5),
         "profit": Goal((takes, shapes["profit"]), maximise=True, share=0.75),
@@ -77,28 +77,33 @@ def branch(best: Incumbent, run: Run) -> None:
             best.tighten(name, bound)
 
 
-def _all_blocks(lot: Lot) -> Table:
-    shape, start = ranges(*np.array([lot.shapes["first"], lot.shapes["last"] + 1], dtype=np.int64))
-    pool, block = np.nonzero(lot.pools["rates"][:, None] >> lot.shapes["rate"][shape] & 1)
+def _all_blocks(tables: BookingTables) -> Table:
+    shape, start = ranges(
+        *np.array([tables.shapes["first"], tables.shapes["last"] + 1], dtype=np.int64)
+    )
+    pool, block = np.nonzero(tables.pools["rates"][:, None] >> tables.shapes["rate"][shape] & 1)
     blocks = np.empty(len(block), dtype=PICK)
     blocks["shape"], blocks["start"], blocks["pool"] = shape[block], start[block], pool
     return blocks
 
 
-def _path(lot: Lot, circuit: int) -> list[int]:
-    return [circuit, *_path(lot, lot.parent[circuit])] if circuit >= 0 else []
+def _path(tables: BookingTables, circuit: int) -> list[int]:
+    return [circuit, *_path(tables, tables.parent[circuit])] if circuit >= 0 else []
 
 
-def _limit(program: Program, lot: Lot, blocks: Table, takes: Ints) -> None:
+def _limit(program: Program, tables: BookingTables, blocks: Table, takes: Ints) -> None:
     """Add a row for each cell."""
-    rows, shapes = program.rows(len(lot.capacity), upper=lot.capacity), lot.shapes[blocks["shape"]]
-    pools, cars = lot.pools[blocks["pool"]], lot.cars[shapes["car"]]
+    rows, shapes = (
+        program.rows(len(tables.capacity), upper=tables.capacity),
+        tables.shapes[blocks["shape"]],
+    )
+    pools, cars = tables.pools[blocks["pool"]], tables.cars[shapes["car"]]
     block, slot = ranges(blocks["start"], blocks["start"] + shapes["slots"])
     circuit = pools["circuit"][block]
     while len(block):
-        program.add(rows[circuit * len(lot.slots) + slot], takes[block], shapes["kw"][block])
+        program.add(rows[circuit * len(tables.slots) + slot], takes[block], shapes["kw"][block])
         below = circuit > 0
-        block, slot, circuit = block[below], slot[below], lot.parent[circuit[below]]
+        block, slot, circuit = block[below], slot[below], tables.parent[circuit[below]]
     first = pools["cell"] + cars["moments_from"]
     block, cell = ranges(
         first, np.where(pools["cell"] < 0, first, pools["cell"] + cars["moments_to"])
@@ -106,10 +111,10 @@ def _limit(program: Program, lot: Lot, blocks: Table, takes: Ints) -> None:
     program.add(rows[cell], takes[block])
 
 
-def _cost(program: Program, day: Day, blocks: Table, takes: Ints) -> list[Term]:
+def _cost(program: Program, day: BookingDay, blocks: Table, takes: Ints) -> list[Term]:
     """Add the site's load, its peak and its use of solar power. Returns the terms of the cost."""
-    slots, site, shapes = day.lot.slots, day.timeline.site, day.lot.shapes[blocks["shape"]]
-    most_kw, surplus_kw = day.lot.capacity[: len(slots)], np.maximum(-slots["base_kw"], 0)
+    slots, site, shapes = day.tables.slots, day.timeline.site, day.tables.shapes[blocks["shape"]]
+    most_kw, surplus_kw = day.tables.capacity[: len(slots)], np.maximum(-slots["base_kw"], 0)
     load, rise = program.variables(len(slots)), program.variables(1)
     block, slot = ranges(blocks["start"], blocks["start"] + shapes["slots"])
     sums = program.constrain((load, -1), lower=0, upper=0)

@@ -6,19 +6,19 @@ thesis (section 3.3.3), which stops at the first valid schedule.
 """
 
 from chargeyard.model import Problem
-from chargeyard.solvers.booking.cheapen import pay_least
-from chargeyard.solvers.booking.draft import draft_of
-from chargeyard.solvers.booking.improve import earn_most, refuse_fewest
-from chargeyard.solvers.booking.incumbent import Incumbent
-from chargeyard.solvers.booking.lot import Day, build_day
-from chargeyard.solvers.booking.settle import settle
-from chargeyard.solvers.cooling import seed_kernels
+from chargeyard.solvers.booking.goals.cheapen import pay_least
+from chargeyard.solvers.booking.goals.improve import earn_most, refuse_fewest
+from chargeyard.solvers.booking.moves.settle import settle
+from chargeyard.solvers.booking.result.draft import draft_of
+from chargeyard.solvers.booking.result.incumbent import Incumbent
+from chargeyard.solvers.booking.tables.day import BookingDay, build_day
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 
-def search(day: Day, run: Run) -> Incumbent:
+def search(day: BookingDay, run: Run) -> Incumbent:
     """The best picks found during the run."""
     seed_kernels(run.seed)
     best = Incumbent(day, settle(day, enlarge=True))

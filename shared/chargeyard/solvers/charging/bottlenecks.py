@@ -11,17 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.model import Bottleneck, Problem
-from chargeyard.solvers.arrays import Bools
+from chargeyard.model import Bottleneck, Problem, tolerance
 from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
 from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.site import ChargingSite, build_site, circuit_loads, levels_kwh
 from chargeyard.solvers.charging.windows import has_curve, holds, plugs_in, stay_at
-from chargeyard.solvers.charging.yard import Yard, build_yard, circuit_loads, levels_kwh
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Bools
 
-_AT_LIMIT_KW, _NO_GAIN = 1e-3, 1e-6
-_MOST_LISTED, _MOST_SOLVED, _QUICK_CELLS = 50, 8, 20_000
+_NO_GAIN = 1e-6
+_MOST_LISTED = 50
+# The gain of the best few is found by solving again, where the flow is small enough to be quick.
+_MOST_SOLVED = 8
+_QUICK_CELLS = 20_000
 
 
 class _Interval(NamedTuple):
@@ -39,11 +42,11 @@ def bottlenecks(
 
     They carry no gain under `uninterrupted` or `all_or_nothing`, or if `run` ends first.
     """
-    yard = build_yard(problem, grid, needs)
-    full = circuit_loads(yard, charging.kw, charging.charger) >= grid.headroom_kw - _AT_LIMIT_KW
-    present = (stay_at(yard) >= 0).any(axis=0)
+    site = build_site(problem, grid, needs)
+    full = circuit_loads(site, charging.kw, charging.charger) >= grid.headroom_kw - tolerance.KW
+    present = (stay_at(site) >= 0).any(axis=0)
     intervals = list(_intervals(problem, grid, full & present))
-    gains = _with_gains(yard, grid, needs, charging, intervals, run) if intervals else None
+    gains = _with_gains(site, grid, needs, charging, intervals, run) if intervals else None
     first_goal = "revenue" if problem.parking else "missing_kwh"
     listed = []
     for row in (intervals if gains is None else gains)[:_MOST_LISTED]:
@@ -78,15 +81,20 @@ def _intervals(problem: Problem, grid: Grid, full: Bools) -> Iterator[_Interval]
 
 
 def _with_gains(
-    yard: Yard, grid: Grid, needs: Needs, charging: Charging, intervals: list[_Interval], run: Run
+    site: ChargingSite,
+    grid: Grid,
+    needs: Needs,
+    charging: Charging,
+    intervals: list[_Interval],
+    run: Run,
 ) -> list[_Interval] | None:
     known = charging.loss_per_kwh is not None
     if needs.uninterrupted or needs.all_or_nothing or (run.over() and not known):
         return None
-    plugs = _plugs(yard, charging) if len(yard.chargers) or len(needs.curves) else None
+    plugs = _plugs(site, charging) if len(site.chargers) or len(needs.curves) else None
 
-    def solve(site: Grid) -> Charging | None:
-        found = relaxed_charging(site, needs, run.over, plugs=plugs)
+    def solve(limits: Grid) -> Charging | None:
+        found = relaxed_charging(limits, needs, run.over, plugs=plugs)
         return found.charging if found else None
 
     base = charging if known and plugs is None else solve(grid)
@@ -104,13 +112,13 @@ def _with_gains(
     return sorted(rows, key=_by_gain)
 
 
-def _plugs(yard: Yard, charging: Charging) -> Plugs:
+def _plugs(site: ChargingSite, charging: Charging) -> Plugs:
     """The schedule's windows at any power, under each curve at the schedule's own levels."""
-    circuit, low_kw, high_kw = plugs_in(yard, holds(yard, charging, forward=0.5))
-    for number in np.flatnonzero(has_curve(yard)).tolist():
-        vehicle = yard.vehicles[number]
-        curve = yard.curves[vehicle["first_point"] : vehicle["end_point"]]
-        level = levels_kwh(yard, charging.kw, number)[1:]
+    circuit, low_kw, high_kw = plugs_in(site, holds(site, charging, forward=0.5))
+    for number in np.flatnonzero(has_curve(site)).tolist():
+        vehicle = site.vehicles[number]
+        curve = site.curves[vehicle["first_point"] : vehicle["end_point"]]
+        level = levels_kwh(site, charging.kw, number)[1:]
         high_kw[number] = np.minimum(high_kw[number], np.interp(level, *curve.T))
     return Plugs(circuit, np.zeros_like(low_kw), np.maximum(high_kw, charging.kw))
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints, ranges
 from chargeyard.solvers.charging.needs import Charging, Needs
 from chargeyard.solvers.grid import Grid
-from chargeyard.solvers.network import Network
+from chargeyard.solvers.toolkit.arrays import Floats, Ints, ranges
+from chargeyard.solvers.toolkit.network import Network
 
 _TINY_KWH = 1e-6
 _MOST_PEAK_ROUNDS = 40

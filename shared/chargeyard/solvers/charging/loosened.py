@@ -4,27 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargeyard.solvers.charging.board import new_board
-from chargeyard.solvers.charging.march import march
+from chargeyard.solvers.charging.laxity.sweep import least_laxity
+from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.needs import Needs
-from chargeyard.solvers.charging.yard import NO_CHARGER, TINY, Yard, drawn_kwh, plugs_at
+from chargeyard.solvers.charging.site import NO_CHARGER, TINY, ChargingSite, drawn_kwh, plugs_at
 from chargeyard.solvers.grid import Grid
 
 
-def loosened(yard: Yard, grid: Grid) -> tuple[Grid, Needs]:
+def loosened(site: ChargingSite, grid: Grid) -> tuple[Grid, Needs]:
     """Every vehicle gets a plug as good as its best charger, and takes any power at any time.
 
     What remains of the chargers is that no circuit carries more than those on it can give.
     """
-    vehicles, chargers = yard.vehicles.copy(), yard.chargers
+    vehicles, chargers = site.vehicles.copy(), site.chargers
     for number in np.flatnonzero(vehicles["end_point"] > vehicles["first_point"]).tolist():
         vehicle = vehicles[number]
-        curve = yard.curves[vehicle["first_point"] : vehicle["end_point"]]
+        curve = site.curves[vehicle["first_point"] : vehicle["end_point"]]
         vehicle["max_kw"] = min(vehicle["max_kw"], curve[:, 1].max())
     if len(chargers):
         pinned = vehicles["charger"] >= 0
-        circuit, _, high_kw = plugs_at(yard, np.arange(len(vehicles)), vehicles["charger"])
-        vehicles["circuit"] = np.where(pinned, circuit, _feeder(yard, grid))
+        circuit, _, high_kw = plugs_at(site, np.arange(len(vehicles)), vehicles["charger"])
+        vehicles["circuit"] = np.where(pinned, circuit, _feeder(site, grid))
         vehicles["max_kw"] = np.minimum(vehicles["max_kw"], high_kw).clip(
             0, chargers["max_kw"].max()
         )
@@ -36,30 +36,30 @@ def loosened(yard: Yard, grid: Grid) -> tuple[Grid, Needs]:
             if number:
                 headroom_kw[grid.parent[number]] += headroom_kw[number]
         grid = replace(grid, headroom_kw=headroom_kw)
-    return grid, Needs(vehicles, yard.stays, yard.curves)
+    return grid, Needs(vehicles, site.stays, site.curves)
 
 
-def within_reach(yard: Yard) -> Yard:
-    """The yard with each ceiling lowered to what the curve lets in, with the site to itself.
+def within_reach(site: ChargingSite) -> ChargingSite:
+    """The site with each ceiling lowered to what the curve lets in, were the vehicle alone.
 
     That holds for power that is steady within a slot, so the result bounds only such schedules.
     """
-    if not len(yard.curves):
-        return yard
-    vehicles, stays = yard.vehicles.copy(), yard.stays.copy()
+    if not len(site.curves):
+        return site
+    vehicles, stays = site.vehicles.copy(), site.stays.copy()
     vehicles["charger"], vehicles["min_kw"], vehicles["target_kwh"] = NO_CHARGER, 0, np.inf
-    alone = yard._replace(
+    alone = site._replace(
         vehicles=vehicles,
-        chargers=yard.chargers[:0].copy(),
-        headroom_kw=np.full_like(yard.headroom_kw, np.inf),
+        chargers=site.chargers[:0].copy(),
+        headroom_kw=np.full_like(site.headroom_kw, np.inf),
         uninterrupted=False,
     )
-    march(alone, board := new_board(alone))
-    stays["most_kwh"] = np.minimum(stays["most_kwh"], drawn_kwh(yard, board.kw) + TINY)
-    return yard._replace(stays=stays)
+    least_laxity(alone, workspace := new_workspace(alone))
+    stays["most_kwh"] = np.minimum(stays["most_kwh"], drawn_kwh(site, workspace.kw) + TINY)
+    return site._replace(stays=stays)
 
 
-def _feeder(yard: Yard, grid: Grid) -> int:
+def _feeder(site: ChargingSite, grid: Grid) -> int:
     """The lowest circuit that feeds every charger."""
-    paths = (set(grid.wiring.path(c)) for c in np.unique(yard.chargers["circuit"]).tolist())
+    paths = (set(grid.wiring.path(c)) for c in np.unique(site.chargers["circuit"]).tolist())
     return max(set.intersection(*paths))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Table
+from chargeyard.solvers.toolkit.arrays import Floats, Table
 
 VEHICLE = np.dtype(
     [
@@ -48,7 +48,7 @@ class Needs:
     curves: Floats  # rows of battery level and kW
     uninterrupted: bool = False
     # A vehicle short of its target loses all of it, and draws nothing. Only `schedule` and the
-    # exact model know this rule: to a flow or a march, the loss is still pro rata.
+    # exact model know this rule: to a flow or least laxity, the loss is still pro rata.
     all_or_nothing: bool = False
 
     @property

@@ -11,17 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.model import Problem
-from chargeyard.solvers.arrays import Floats, Ints, Row, Table
 from chargeyard.solvers.charging.flow import bill
-from chargeyard.solvers.charging.layout import audit
 from chargeyard.solvers.charging.needs import Charging, Needs
-from chargeyard.solvers.charging.windows import holds, stay_at
-from chargeyard.solvers.charging.yard import (
+from chargeyard.solvers.charging.search.working import audit
+from chargeyard.solvers.charging.site import (
     NO_CHARGER,
     TINY,
-    Yard,
+    ChargingSite,
     add_load,
-    build_yard,
+    build_site,
     capped,
     circuit_loads,
     peak_cap_kw,
@@ -29,15 +27,21 @@ from chargeyard.solvers.charging.yard import (
     room_kw,
     steady_kw,
 )
+from chargeyard.solvers.charging.windows import holds, stay_at
 from chargeyard.solvers.grid import Grid
-from chargeyard.solvers.jit import lean_kernel
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints, Row, Table
+from chargeyard.solvers.toolkit.jit import lean_kernel
 
-_SWEEPS, _STAYS_BETWEEN_POLLS = 4, 100
-_STOPS, _PARTNERS = 4, 4  # tried for each stay, and for each of those stops
+_SWEEPS = 4  # over all stays, at most
+_STAYS_BETWEEN_POLLS = 100
+# Tried for each stay, and for each of those stops.
+_STOPS = 4
+_PARTNERS = 4
 _EARLY, _LATE, _EVEN, _SHAPES = range(4)
 # Roughness counts the last slot with power, each change of power as less, and a start as more.
-_PER_START, _PER_CHANGE = 1e6, 0.01
+_PER_START = 1e6
+_PER_CHANGE = 0.01
 _ALONE = -1
 
 
@@ -58,35 +62,35 @@ def tidy(
     if run is not None and run.over():
         return charging
     load_kw = charging.kw.sum(axis=0)
-    yard = capped(build_yard(problem, grid, needs), grid, peak_cap_kw(grid, load_kw))
+    site = capped(build_site(problem, grid, needs), grid, peak_cap_kw(grid, load_kw))
     # Surplus solar has one price only while the load stays within it.
     solar = (grid.surplus_kw > 0) & (load_kw <= grid.surplus_kw + TINY)
-    yard.headroom_kw[0, solar] = np.minimum(yard.headroom_kw[0], grid.surplus_kw)[solar]
+    site.headroom_kw[0, solar] = np.minimum(site.headroom_kw[0], grid.surplus_kw)[solar]
     prices = np.where(solar, grid.export_price, grid.price)
     _, band, counts = np.unique(prices, return_inverse=True, return_counts=True)
     band[((grid.surplus_kw > 0) & ~solar) | (counts[band] == 1)] = _ALONE
     kw = np.where(charging.kw > TINY / 10, charging.kw, 0.0)
-    held = holds(yard, replace(charging, kw=kw), forward=0.0)
+    held = holds(site, replace(charging, kw=kw), forward=0.0)
     space = np.zeros((2, grid.slots)), np.zeros((2, grid.slots))
-    sheet = _Sheet(kw, held, stay_at(yard), circuit_loads(yard, kw, held), band, *space)
+    sheet = _Sheet(kw, held, stay_at(site), circuit_loads(site, kw, held), band, *space)
     order = np.argsort(needs.stays["end_slot"], kind="stable")
     for sweep in range(_SWEEPS):
         changes = 0
         for at in range(0, len(order), _STAYS_BETWEEN_POLLS):
             if run is None or not run.over():
-                changes += _tidy_stays(yard, sheet, order[at : at + _STAYS_BETWEEN_POLLS], sweep)
+                changes += _tidy_stays(site, sheet, order[at : at + _STAYS_BETWEEN_POLLS], sweep)
         if not changes:
             break
-    charger = np.where(kw > 0, held, NO_CHARGER) if len(yard.chargers) else None
+    charger = np.where(kw > 0, held, NO_CHARGER) if len(site.chargers) else None
     return replace(charging, kw=kw, charger=charger, cost=bill(grid, kw.sum(axis=0)))
 
 
 @lean_kernel
-def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
+def _tidy_stays(site: ChargingSite, sheet: _Sheet, stays: Ints, sweep: int) -> int:
     """Try both moves on each stay. Returns how many were kept."""
     changes = 0
     for index in stays:
-        stay = yard.stays[index]
+        stay = site.stays[index]
         kw, first, end = sheet.kw[stay["vehicle"]], stay["first_slot"], stay["end_slot"]
         start, used, last = first, False, first
         for slot in range(first, end):  # Repack each run of slots at one price, at its end.
@@ -95,7 +99,7 @@ def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
                 continue
             for shape in range(_SHAPES if used and band != _ALONE else 0):
                 span = (first, end) if shape == _EARLY else (start, slot + 1)
-                changes += _try_move(yard, sheet, index, index, span, band, shape)
+                changes += _try_move(site, sheet, index, index, span, band, shape)
             start, last, used = slot + 1, slot if used else last, False
         stops = 0
         for slot in range(first + 1, last):  # Pair up with those that charge where it stops.
@@ -107,10 +111,10 @@ def _tidy_stays(yard: Yard, sheet: _Sheet, stays: Ints, sweep: int) -> int:
                 if number < 0 or kw[slot] > 0:
                     break
                 partner = sheet.stay_at[number, slot]
-                row = yard.stays[partner]
+                row = site.stays[partner]
                 span = max(first, row["first_slot"]), min(end, row["end_slot"])
                 for shape in range(_EVEN):
-                    changes += _try_move(yard, sheet, index, partner, span, slot, shape)
+                    changes += _try_move(site, sheet, index, partner, span, slot, shape)
     return changes
 
 
@@ -125,33 +129,39 @@ def _next_charging(kw: Floats, number: int, slot: int) -> int:
 
 @lean_kernel
 def _try_move(
-    yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int], band: int, shape: int
+    site: ChargingSite,
+    sheet: _Sheet,
+    one: int,
+    other: int,
+    span: tuple[int, int],
+    band: int,
+    shape: int,
 ) -> bool:
     """Reshape stay `one` within `span`: against `other`, or if that is itself, within `band`."""
-    ours, theirs = yard.stays[one], yard.stays[other]
+    ours, theirs = site.stays[one], site.stays[other]
     our_kw, their_kw = sheet.kw[ours["vehicle"]], sheet.kw[theirs["vehicle"]]
-    before = _roughness(yard, sheet, ours) + _roughness(yard, sheet, theirs)
+    before = _roughness(site, sheet, ours) + _roughness(site, sheet, theirs)
     for slot in range(span[0], span[1]):
         sheet.old_kw[0, slot], sheet.old_kw[1, slot] = our_kw[slot], their_kw[slot]
-        circuit, most = _held_kw(yard, sheet, ours["vehicle"], slot)
+        circuit, most = _held_kw(site, sheet, ours["vehicle"], slot)
         if other != one:
             joint = our_kw[slot] + their_kw[slot]
             least, most = (
-                joint - _held_kw(yard, sheet, theirs["vehicle"], slot)[1],
+                joint - _held_kw(site, sheet, theirs["vehicle"], slot)[1],
                 min(most, joint),
             )
         elif sheet.band[slot] == band:
-            least, most = 0.0, min(most, our_kw[slot] + room_kw(yard, sheet.load, circuit, slot))
+            least, most = 0.0, min(most, our_kw[slot] + room_kw(site, sheet.load, circuit, slot))
         else:
             least = most = our_kw[slot]
         sheet.range_kw[0, slot], sheet.range_kw[1, slot] = max(least, 0.0), most
-    fits = _pour(yard, sheet, ours["vehicle"], span, shape)
+    fits = _pour(site, sheet, ours["vehicle"], span, shape)
     if other != one:
         for slot in range(span[0], span[1]):
             rest = sheet.old_kw[0, slot] + sheet.old_kw[1, slot] - our_kw[slot]
             their_kw[slot] = rest if rest > TINY / 10 else 0.0
-    after = _roughness(yard, sheet, ours) + _roughness(yard, sheet, theirs)
-    if fits and after < before - _PER_CHANGE / 2 and _commit(yard, sheet, one, other, span):
+    after = _roughness(site, sheet, ours) + _roughness(site, sheet, theirs)
+    if fits and after < before - _PER_CHANGE / 2 and _commit(site, sheet, one, other, span):
         return True
     for slot in range(span[0], span[1]):
         our_kw[slot], their_kw[slot] = sheet.old_kw[0, slot], sheet.old_kw[1, slot]
@@ -159,25 +169,27 @@ def _try_move(
 
 
 @lean_kernel
-def _held_kw(yard: Yard, sheet: _Sheet, number: int, slot: int) -> tuple[int, float]:
+def _held_kw(site: ChargingSite, sheet: _Sheet, number: int, slot: int) -> tuple[int, float]:
     """A vehicle's circuit in a slot and the most that it can take there: 0 without a charger."""
     charger = sheet.held[number, slot]
-    circuit, _, high = plug(yard.chargers, yard.vehicles[number], charger)
-    return circuit, 0.0 if charger < 0 < len(yard.chargers) else high
+    circuit, _, high = plug(site.chargers, site.vehicles[number], charger)
+    return circuit, 0.0 if charger < 0 < len(site.chargers) else high
 
 
 @lean_kernel
-def _pour(yard: Yard, sheet: _Sheet, number: int, span: tuple[int, int], shape: int) -> bool:
+def _pour(
+    site: ChargingSite, sheet: _Sheet, number: int, span: tuple[int, int], shape: int
+) -> bool:
     """Lay a vehicle's energy in `span` anew, within `range_kw`. Returns whether all of it fits."""
     kw, low_kw, high_kw = sheet.kw[number], sheet.range_kw[0], sheet.range_kw[1]
     kwh = 0.0
     for slot in range(span[0], span[1]):
-        kwh += (kw[slot] - low_kw[slot]) * (yard.edges[slot + 1] - yard.edges[slot])
+        kwh += (kw[slot] - low_kw[slot]) * (site.edges[slot + 1] - site.edges[slot])
     for step in range(span[1] - span[0]):
         slot = span[1] - 1 - step if shape == _LATE else span[0] + step
-        hours = yard.edges[slot + 1] - yard.edges[slot]
-        least = plug(yard.chargers, yard.vehicles[number], sheet.held[number, slot])[1]
-        within = yard.edges[span[1]] - yard.edges[slot] if shape == _EVEN else hours
+        hours = site.edges[slot + 1] - site.edges[slot]
+        least = plug(site.chargers, site.vehicles[number], sheet.held[number, slot])[1]
+        within = site.edges[span[1]] - site.edges[slot] if shape == _EVEN else hours
         more = min(high_kw[slot] - low_kw[slot], kwh / within)
         if TINY < kwh - more * hours < least * hours:
             more = kwh / hours - least
@@ -189,17 +201,17 @@ def _pour(yard: Yard, sheet: _Sheet, number: int, span: tuple[int, int], shape: 
 
 
 @lean_kernel
-def _roughness(yard: Yard, sheet: _Sheet, stay: Row) -> float:
+def _roughness(site: ChargingSite, sheet: _Sheet, stay: Row) -> float:
     """Less is tidier. Infinite below a minimum power, or if it may not be interrupted and is."""
-    vehicle, kw = yard.vehicles[stay["vehicle"]], sheet.kw[stay["vehicle"]]
+    vehicle, kw = site.vehicles[stay["vehicle"]], sheet.kw[stay["vehicle"]]
     starts, changes, last, before = 0, 0, 0, 0.0
     for slot in range(stay["first_slot"], stay["end_slot"]):
         if kw[slot]:
-            _, low, high = plug(yard.chargers, vehicle, sheet.held[stay["vehicle"], slot])
+            _, low, high = plug(site.chargers, vehicle, sheet.held[stay["vehicle"], slot])
             if kw[slot] < low - 10 * TINY:
                 return np.inf
-            if yard.uninterrupted and starts:
-                steady = steady_kw(yard.curves, vehicle, high)
+            if site.uninterrupted and starts:
+                steady = steady_kw(site.curves, vehicle, high)
                 if before < max(steady - 10 * TINY, TINY):
                     return np.inf
             starts += before == 0
@@ -210,24 +222,24 @@ def _roughness(yard: Yard, sheet: _Sheet, stay: Row) -> float:
 
 
 @lean_kernel
-def _commit(yard: Yard, sheet: _Sheet, one: int, other: int, span: tuple[int, int]) -> bool:
+def _commit(site: ChargingSite, sheet: _Sheet, one: int, other: int, span: tuple[int, int]) -> bool:
     """Move the loads to the new power if every circuit and curve allows it."""
     fits = True
     for sign in (1.0, -1.0):  # The second pass takes the first back.
         for slot in range(span[0], span[1]):
             for side in range(1 + (other != one)):
-                number = yard.stays[other if side else one]["vehicle"]
-                circuit = _held_kw(yard, sheet, number, slot)[0]
+                number = site.stays[other if side else one]["vehicle"]
+                circuit = _held_kw(site, sheet, number, slot)[0]
                 rise = sheet.kw[number, slot] - sheet.old_kw[side, slot]
-                add_load(yard.parent, sheet.load, circuit, slot, sign * rise)
+                add_load(site.parent, sheet.load, circuit, slot, sign * rise)
             for side in range(1 + (other != one)):
-                number = yard.stays[other if side else one]["vehicle"]
-                circuit = _held_kw(yard, sheet, number, slot)[0]
+                number = site.stays[other if side else one]["vehicle"]
+                circuit = _held_kw(site, sheet, number, slot)[0]
                 while circuit >= 0:
-                    fits &= sheet.load[circuit, slot] <= yard.headroom_kw[circuit, slot] + 10 * TINY
-                    circuit = yard.parent[circuit]
+                    fits &= sheet.load[circuit, slot] <= site.headroom_kw[circuit, slot] + 10 * TINY
+                    circuit = site.parent[circuit]
         for index in (one, other):
-            fits &= audit(yard, sheet.kw, yard.stays[index]["vehicle"])[0] < np.inf
+            fits &= audit(site, sheet.kw, site.stays[index]["vehicle"])[0] < np.inf
         if sign > 0 and fits:
             return True
     return False

@@ -4,32 +4,32 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Bools, Floats, Ints, Table, ranges
 from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
 from chargeyard.solvers.charging.needs import Charging, Needs
-from chargeyard.solvers.charging.yard import (
+from chargeyard.solvers.charging.site import (
     NO_CHARGER,
     TINY,
-    Yard,
+    ChargingSite,
     circuit_loads,
     drawn_kwh,
     plugs_at,
 )
 from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table, ranges
 
 # Flows that raise only the cells under their minimum, before one that settles every cell.
 _GENTLE_ROUNDS = 2
 
 
-def stay_at(yard: Yard) -> Table:
+def stay_at(site: ChargingSite) -> Table:
     """By vehicle and slot, the number of its stay, or -1 while it is away."""
-    stay, slot = ranges(yard.stays["first_slot"], yard.stays["end_slot"])
-    found = np.full((len(yard.vehicles), len(yard.edges) - 1), -1, dtype=np.int64)
-    found[yard.stays["vehicle"][stay], slot] = stay
+    stay, slot = ranges(site.stays["first_slot"], site.stays["end_slot"])
+    found = np.full((len(site.vehicles), len(site.edges) - 1), -1, dtype=np.int64)
+    found[site.stays["vehicle"][stay], slot] = stay
     return found
 
 
-def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None) -> Table:
+def holds(site: ChargingSite, charging: Charging, forward: float | Floats | None = None) -> Table:
     """By vehicle and slot, the charger that it holds, through its pauses too.
 
     With `forward`, the windows also grow into the time in which their chargers stand idle. That
@@ -39,10 +39,10 @@ def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None)
     vehicle, slot = np.nonzero(charging.kw)
     if charging.charger is None or not len(slot):
         return held
-    stay, charger = stay_at(yard)[vehicle, slot], charging.charger[vehicle, slot]
+    stay, charger = stay_at(site)[vehicle, slot], charging.charger[vehicle, slot]
     goes_on = np.append(stay[1:] == stay[:-1], False)
-    first = np.where(np.roll(goes_on, 1), slot, yard.stays["first_slot"][stay])
-    end = np.where(goes_on, np.roll(slot, -1), yard.stays["end_slot"][stay])
+    first = np.where(np.roll(goes_on, 1), slot, site.stays["first_slot"][stay])
+    end = np.where(goes_on, np.roll(slot, -1), site.stays["end_slot"][stay])
 
     order = np.lexsort((slot, charger))
     before, after = order[:-1], order[1:]
@@ -56,7 +56,7 @@ def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None)
         before, after = before[~paused], after[~paused]
         latest = np.minimum(end[before], slot[after])
         earliest = np.minimum(np.maximum(first[after], slot[before] + 1), latest)
-        share = np.broadcast_to(forward, len(yard.chargers))[charger[before]]
+        share = np.broadcast_to(forward, len(site.chargers))[charger[before]]
         end[before] = earliest + np.rint(share * (latest - earliest)).astype(np.int64)
         first[after] = np.maximum(first[after], end[before])
     cell, covered = ranges(first, end)
@@ -64,21 +64,26 @@ def holds(yard: Yard, charging: Charging, forward: float | Floats | None = None)
     return held
 
 
-def plugs_in(yard: Yard, held: Table) -> Plugs:
+def plugs_in(site: ChargingSite, held: Table) -> Plugs:
     """Where each vehicle is plugged in, with its minimum power as the low end."""
-    circuit, low_kw, high_kw = plugs_at(yard, np.arange(len(held))[:, None], held)
-    if len(yard.chargers):
+    circuit, low_kw, high_kw = plugs_at(site, np.arange(len(held))[:, None], held)
+    if len(site.chargers):
         high_kw = np.where(held >= 0, high_kw, 0.0)
     return Plugs(circuit, low_kw, high_kw)
 
 
-def has_curve(yard: Yard) -> Bools:
+def has_curve(site: ChargingSite) -> Bools:
     """By vehicle."""
-    return np.asarray(yard.vehicles["end_point"] > yard.vehicles["first_point"])
+    return np.asarray(site.vehicles["end_point"] > site.vehicles["first_point"])
 
 
 def refit(
-    yard: Yard, grid: Grid, kw: Floats, held: Table, stop: Callable[[], bool], peak_search: bool
+    site: ChargingSite,
+    grid: Grid,
+    kw: Floats,
+    held: Table,
+    stop: Callable[[], bool],
+    peak_search: bool,
 ) -> Floats | None:
     """Valid power within the windows `held`, by flows; None if they find none.
 
@@ -86,10 +91,10 @@ def refit(
     switched off. Vehicles with a curve keep their `kw`, and so do those that get nothing under all
     or nothing. Charging must not be uninterrupted.
     """
-    circuit, minimum_kw, high_kw = plugs_in(yard, held)
-    frozen = (has_curve(yard) | (~kw.any(axis=1) & yard.all_or_nothing))[:, None]
+    circuit, minimum_kw, high_kw = plugs_in(site, held)
+    frozen = (has_curve(site) | (~kw.any(axis=1) & site.all_or_nothing))[:, None]
     low_kw, high_kw = np.where(frozen, kw, 0.0), np.where(frozen, kw, high_kw)
-    needs = Needs(yard.vehicles, yard.stays, yard.curves)
+    needs = Needs(site.vehicles, site.stays, site.curves)
     for attempt in range(_GENTLE_ROUNDS + 2):
         plugs = Plugs(circuit, low_kw, high_kw)
         found = relaxed_charging(grid, needs, stop, peak_search, plugs=plugs, anytime=True)
@@ -100,20 +105,20 @@ def refit(
         if not weak.any():
             return kw
         raised_kw = np.where(weak, minimum_kw, np.maximum(low_kw, np.minimum(kw, minimum_kw)))
-        off = weak & _too_much(yard, circuit, raised_kw, held)
+        off = weak & _too_much(site, circuit, raised_kw, held)
         settled = weak if attempt < _GENTLE_ROUNDS else minimum_kw > 0
         low_kw = np.where(settled, raised_kw * ~off, low_kw)
         high_kw = np.where(settled & (low_kw == 0), 0.0, high_kw)
     return None
 
 
-def _too_much(yard: Yard, circuit: Ints, kw: Floats, held: Table) -> Bools:
+def _too_much(site: ChargingSite, circuit: Ints, kw: Floats, held: Table) -> Bools:
     """The cells whose circuit or battery cannot take `kw`."""
-    over = circuit_loads(yard, kw, held) > yard.headroom_kw + 1e-9
+    over = circuit_loads(site, kw, held) > site.headroom_kw + 1e-9
     for number in range(1, len(over)):
-        over[number] |= over[yard.parent[number]]
-    stays = yard.stays
+        over[number] |= over[site.parent[number]]
+    stays = site.stays
     overfull = np.zeros((len(kw), 1), dtype=np.bool_)
-    ends = drawn_kwh(yard, kw)
+    ends = drawn_kwh(site, kw)
     overfull[stays["vehicle"][ends > stays["most_kwh"] + 1e-9]] = True
     return np.asarray(over[circuit, np.arange(kw.shape[1])] | overfull)

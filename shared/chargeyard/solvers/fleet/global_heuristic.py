@@ -13,9 +13,9 @@ import numpy as np
 from chargeyard.model import Problem
 from chargeyard.solvers.charging.flow import cheapest_charging
 from chargeyard.solvers.features import Feature
-from chargeyard.solvers.fleet.depot import build_depot
-from chargeyard.solvers.fleet.pace import leaving_time_to_finish
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
+from chargeyard.solvers.fleet.tables.depot import build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.fleet.turns.greedy import greedy_kw
 from chargeyard.solvers.fleet.turns.rounds import HONOURED, Rounds
 from chargeyard.solvers.method import Draft, Method

@@ -2,7 +2,7 @@
 
 With no shared limit, a recharge costs only what its own window of time makes it cost, so the
 cheapest plan is a minimum-weight matching of returns to departures. It is solved as a far smaller
-flow (`pool/line.py`), in continuous time. Every goal is proven optimal, in order; among the
+flow (`pool/network.py`), in continuous time. Every goal is proven optimal, in order; among the
 cheapest plans, a heuristic evens out the distances. After Rottondi, Neglia and Verticale,
 "Complexity Analysis of Optimal Recharge Scheduling for Electric Vehicles", section III.
 """
@@ -12,22 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.model import Objective, Problem
+from chargeyard.model import Objective, Problem, tolerance
 from chargeyard.model.charge import Charge
 from chargeyard.model.goals import same
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.collector import collector_paused
 from chargeyard.solvers.features import Feature
-from chargeyard.solvers.fleet.depot import UNSERVED, Depot, build_depot
-from chargeyard.solvers.fleet.draft import fleet_draft
-from chargeyard.solvers.fleet.pace import leaving_time_to_finish
-from chargeyard.solvers.fleet.pool.line import Line, cheapest_deadlines, keep_most, line_of
+from chargeyard.solvers.fleet.pool.network import (
+    PoolNetwork,
+    cheapest_deadlines,
+    keep_most,
+    line_of,
+)
 from chargeyard.solvers.fleet.pool.objections import differences
 from chargeyard.solvers.fleet.pool.recharge import cheapest_spans
 from chargeyard.solvers.fleet.pool.rota import draw_rota, even_out, next_starts
 from chargeyard.solvers.fleet.pool.tables import Pool, pool_of, vehicles_short
+from chargeyard.solvers.fleet.result.draft import fleet_draft
+from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
+from chargeyard.solvers.fleet.tables.depot import UNSERVED, Depot, build_depot
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.collector import collector_paused
 
 
 class _Rota(NamedTuple):
@@ -65,7 +70,7 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-def _most_trips_then_km(pool: Pool, run: Run) -> Line | None:
+def _most_trips_then_km(pool: Pool, run: Run) -> PoolNetwork | None:
     line = keep_most(line_of(pool, too_small=True), np.ones(len(pool.km)), run)
     # Whole numbers, as fine as the flow's potentials can hold exactly.
     unit_km = max(1e-6, pool.km.max() * len(pool.km) / 2**48)
@@ -113,7 +118,7 @@ def _draft(depot: Depot, pool: Pool, rota: _Rota) -> Draft:
     assignment[pool.trips] = rota.driver[pool.vehicles :]
     draft = fleet_draft(depot, assignment, charges)
     beyond_full = (vehicle.final_kwh - vehicle.kwh_at(vehicle.max_percent) for vehicle in vehicles)
-    draft.bounds["missing_kwh"] = sum(kwh for kwh in beyond_full if kwh > 1e-3)
+    draft.bounds["missing_kwh"] = sum(map(tolerance.shortfall_kwh, beyond_full))
     return draft
 
 
@@ -123,7 +128,7 @@ def _tails_may_gain(depot: Depot, pool: Pool) -> bool:
     return pool.prices.uninterrupted and not np.allclose(steps, steps.round(), rtol=0, atol=1e-9)
 
 
-def _interruptible_bound(line: Line, run: Run) -> float:
+def _interruptible_bound(line: PoolNetwork, run: Run) -> float:
     pool = replace(line.pool, prices=line.pool.prices._replace(uninterrupted=False))
     relaxed = cheapest_deadlines(replace(line, pool=pool), run)
     return relaxed.cost_bound if relaxed else -np.inf

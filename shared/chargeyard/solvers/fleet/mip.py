@@ -11,23 +11,24 @@ from dataclasses import replace
 from chargeyard.model import PlanStatus, Problem
 from chargeyard.model.goals import better, goals, same
 from chargeyard.solvers import registry
-from chargeyard.solvers.arrays import Ints
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.schedule import better_of, is_discrete, schedule
 from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.finish import finish
-from chargeyard.solvers.fleet.depot import Depot, build_depot
-from chargeyard.solvers.fleet.exact import Exact, solve_exactly, too_large
+from chargeyard.solvers.fleet.exact.goals import ExactResult, solve_exactly, too_large
 from chargeyard.solvers.fleet.immediate import on_arrival
-from chargeyard.solvers.fleet.outcome import charged_draft
-from chargeyard.solvers.fleet.pace import leaving_time_to_finish
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.result.outcome import charged_draft
+from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
+from chargeyard.solvers.fleet.tables.depot import Depot, build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Ints
 
 # HiGHS may be a little late, and the plan that it stops at may gain from being charged anew.
-_START_SHARE, _SEARCH_SHARE = 0.05, 0.93
+_START_SHARE = 0.05
+_SEARCH_SHARE = 0.93
 _ON_SLOTS = (
     "No plan is better that switches power only at steps, arrivals, departures and changes of "
     "price or limit. The bounds hold for switching at any time."
@@ -68,7 +69,7 @@ def _start(depot: Depot, assignment: Ints, run: Run) -> tuple[Ints, Charging]:
     return (assignment, charging) if charging else _start(depot, depot.nobody(), run)
 
 
-def _draft(depot: Depot, best: Exact, run: Run) -> Draft:
+def _draft(depot: Depot, best: ExactResult, run: Run) -> Draft:
     problem, grid, charging = depot.problem, depot.grid, best.charging
     needs = needs_of(depot, best.assignment)
     if not best.proven:

@@ -13,15 +13,15 @@ from functools import partial
 import numpy as np
 
 from chargeyard.model import Fault, Problem
-from chargeyard.solvers.arrays import Floats, Ints
 from chargeyard.solvers.charging.flow import relaxed_charging
-from chargeyard.solvers.fleet.depot import Depot, build_depot
-from chargeyard.solvers.fleet.pace import leaving_time_to_finish
-from chargeyard.solvers.fleet.stays import needs_of
+from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
+from chargeyard.solvers.fleet.tables.depot import Depot, build_depot
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.fleet.turns.greedy import greedy_kw
 from chargeyard.solvers.fleet.turns.rounds import HONOURED, Rounds
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 
 def _greedy(depot: Depot, vehicle: int, chain: Ints, most_kw: Floats) -> Floats:

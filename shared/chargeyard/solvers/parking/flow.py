@@ -11,16 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from chargeyard.model import Problem
-from chargeyard.solvers.arrays import Floats
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.admission import first_fit
-from chargeyard.solvers.parking.best import Best, charging_of
-from chargeyard.solvers.parking.draft import polished_draft
-from chargeyard.solvers.parking.garage import Garage, garage_of
-from chargeyard.solvers.parking.supply import Supply
-from chargeyard.solvers.parking.timing import cheapest
+from chargeyard.solvers.parking.max_flow.network import PowerNetwork
+from chargeyard.solvers.parking.max_flow.timing import cheapest
+from chargeyard.solvers.parking.result.best import Best, charging_of
+from chargeyard.solvers.parking.result.draft import polished_draft
+from chargeyard.solvers.parking.selection.admission import first_fit
+from chargeyard.solvers.parking.tables.garage import Garage, garage_of
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats
 
 OWN_PLUGS = Feature.LIMITS | Feature.BASE_LOAD | Feature.DEMAND_CHARGE
 
@@ -38,16 +38,16 @@ def best_flow(garage: Garage, run: Run) -> Best:
     best = Best(garage, charging_of(garage, first_fit(lot, all_or_nothing=False)))
     if run.over():
         return best.ended(run)
-    supply = Supply(lot)
-    kwh = supply.reserve(lot.paying(), run.over)
-    best.offer(charging_of(garage, supply.kw()))
+    network = PowerNetwork(lot)
+    kwh = network.reserve(lot.paying(), run.over)
+    best.offer(charging_of(garage, network.kw()))
     if run.over():
         return best.ended(run)
     if garage.grid.exact:
         best.bound_revenue(float(kwh @ lot.worth))
     best.report(run, "placing the reserved energy")
-    loss_per_kwh = supply.revenue_per_kwh()
-    least_cost = place(best, supply, np.where(lot.worth > 0, 0, lot.energy_kwh), run)
+    loss_per_kwh = network.revenue_per_kwh()
+    least_cost = place(best, network, np.where(lot.worth > 0, 0, lot.energy_kwh), run)
     best.charging = replace(best.charging, loss_per_kwh=loss_per_kwh)
     best.bound_cost(least_cost, float(kwh @ lot.worth))
     if not garage.grid.exact:
@@ -55,9 +55,9 @@ def best_flow(garage: Garage, run: Run) -> Best:
     return best.ended(run)
 
 
-def place(best: Best, supply: Supply, spare: Floats, run: Run) -> float | None:
-    """Offer what `supply` delivers, moved to the best times. Returns the least that it can cost."""
-    timing = cheapest(supply, best.garage.grid, supply.kwh(), spare, run.over)
+def place(best: Best, network: PowerNetwork, spare: Floats, run: Run) -> float | None:
+    """Offer what `network` delivers, at the best times. Returns the least that it can cost."""
+    timing = cheapest(network, best.garage.grid, network.kwh(), spare, run.over)
     if timing is None:
         return None
     best.offer(replace(charging_of(best.garage, timing.kw), cost_per_kwh=timing.saving_per_kwh))
@@ -69,7 +69,7 @@ def widened_revenue(garage: Garage, run: Run) -> float | None:
     if run.over():
         return None
     lot = garage.widened()
-    kwh = Supply(lot).reserve(lot.paying(), run.over)
+    kwh = PowerNetwork(lot).reserve(lot.paying(), run.over)
     return None if run.over() else float(kwh @ lot.worth)
 
 

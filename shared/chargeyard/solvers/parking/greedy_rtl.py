@@ -7,9 +7,9 @@ Global Peak Constraints", here held to every circuit's limit. It proves no bound
 from chargeyard.model import Problem
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.admission import admit
-from chargeyard.solvers.parking.draft import admission_draft
-from chargeyard.solvers.parking.garage import garage_of
+from chargeyard.solvers.parking.result.draft import admission_draft
+from chargeyard.solvers.parking.selection.admission import admit
+from chargeyard.solvers.parking.tables.garage import garage_of
 from chargeyard.solvers.run import Run
 
 

@@ -8,9 +8,9 @@ reported here is the dual solution that BetaCover builds, and holds for any arri
 from chargeyard.model import Problem
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.admission import admit, beta_cover, first_fit, reconsider
-from chargeyard.solvers.parking.draft import admission_draft
-from chargeyard.solvers.parking.garage import garage_of
+from chargeyard.solvers.parking.result.draft import admission_draft
+from chargeyard.solvers.parking.selection.admission import admit, beta_cover, first_fit, reconsider
+from chargeyard.solvers.parking.tables.garage import garage_of
 from chargeyard.solvers.run import Run
 
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 from chargeyard.model import Fault, Problem
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.admission import first_fit
-from chargeyard.solvers.parking.best import Best, charging_of
-from chargeyard.solvers.parking.draft import polished_draft
 from chargeyard.solvers.parking.flow import OWN_PLUGS
-from chargeyard.solvers.parking.garage import garage_of
-from chargeyard.solvers.parking.program import solve_program
+from chargeyard.solvers.parking.result.best import Best, charging_of
+from chargeyard.solvers.parking.result.draft import polished_draft
+from chargeyard.solvers.parking.selection.admission import first_fit
+from chargeyard.solvers.parking.site_rules.program import solve_program
+from chargeyard.solvers.parking.tables.garage import garage_of
 from chargeyard.solvers.run import Run
 
 _MOST_CELLS = 500_000

@@ -12,17 +12,18 @@ from chargeyard.model import Problem
 from chargeyard.model.goals import same
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.parking.best import Best, charging_of
-from chargeyard.solvers.parking.draft import polished_draft
 from chargeyard.solvers.parking.flow import best_flow
-from chargeyard.solvers.parking.garage import Garage, garage_of
-from chargeyard.solvers.parking.plugs import on_own_plugs, share_plugs
-from chargeyard.solvers.parking.program import solve_program
-from chargeyard.solvers.parking.whole import best_selection, fill
+from chargeyard.solvers.parking.result.best import Best, charging_of
+from chargeyard.solvers.parking.result.draft import polished_draft
+from chargeyard.solvers.parking.selection.whole import best_selection, fill
+from chargeyard.solvers.parking.site_rules.plugs import on_own_plugs, share_plugs
+from chargeyard.solvers.parking.site_rules.program import solve_program
+from chargeyard.solvers.parking.tables.garage import Garage, garage_of
 from chargeyard.solvers.run import Run
 
 # The size of program, in variables for power, that is worth a second of HiGHS, and the largest.
-_VARIABLES_PER_SECOND, _MOST_VARIABLES = 2_000, 100_000
+_VARIABLES_PER_SECOND = 2_000
+_MOST_VARIABLES = 100_000
 # With binaries for every slot, each such variable is this much more work.
 _SWITCHED = 5
 

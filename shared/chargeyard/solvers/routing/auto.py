@@ -7,7 +7,9 @@ from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
 
 # Up to this size the proof is nearly always quick, and it is not waited for long.
-_FEW_VEHICLES, _ENOUGH_SECONDS, _MOST_SECONDS = 30, 1.0, 5.0
+_FEW_VEHICLES = 30
+_ENOUGH_SECONDS = 1.0
+_MOST_SECONDS = 5.0
 
 
 def _solve(problem: Problem, run: Run) -> Draft:

@@ -9,6 +9,6 @@ from functools import partial
 
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Method
-from chargeyard.solvers.routing.earliest import solve_earliest
+from chargeyard.solvers.routing.queueing.earliest import solve_earliest
 
 METHOD = Method(partial(solve_earliest, by_finish=True), EVERYTHING)

@@ -14,16 +14,16 @@ import numpy as np
 
 from chargeyard.model import Fault, Problem
 from chargeyard.model.goals import same
-from chargeyard.solvers.arrays import Bools, Floats, Table
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.highs import Goal, Program
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.routing.bound import Relaxation
-from chargeyard.solvers.routing.draft import draft_of
-from chargeyard.solvers.routing.region import Choice, Region, build_region
+from chargeyard.solvers.routing.bounds.lagrangian import Relaxation
+from chargeyard.solvers.routing.result.draft import draft_of
 from chargeyard.solvers.routing.search import search
-from chargeyard.solvers.routing.visits import all_visits
+from chargeyard.solvers.routing.tables.region import OutletChoice, Region, build_region
+from chargeyard.solvers.routing.tables.visits import all_visits
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Bools, Floats, Table
+from chargeyard.solvers.toolkit.highs import Goal, Program
 
 _MOST_PAIRS = 30_000
 _MOST_QUEUES = 60_000
@@ -113,7 +113,9 @@ def _best_endings(visits: Table, rewards: Floats, times: Floats) -> Floats:
     return hope
 
 
-def _partition(queues: list[_Queues], known: Choice, run: Run) -> tuple[Choice | None, float]:
+def _partition(
+    queues: list[_Queues], known: OutletChoice, run: Run
+) -> tuple[OutletChoice | None, float]:
     """Give each outlet one queue and each vehicle one place. Returns the choice and its bound."""
     program = Program()
     placed = program.rows(len(known.outlet), lower=1, upper=1)
@@ -132,7 +134,7 @@ def _partition(queues: list[_Queues], known: Choice, run: Run) -> tuple[Choice |
     chosen = zip(queues, (solution[taken].argmax() for taken in takes), strict=True)
     made = np.concatenate([own.visits[own.members[queue]] for own, queue in chosen])
     made = made[made["vehicle"].argsort()]
-    return Choice(made["route"], made["outlet"]), least
+    return OutletChoice(made["route"], made["outlet"]), least
 
 
 METHOD = Method(_solve, EVERYTHING, _objections)

@@ -10,12 +10,12 @@ import numpy as np
 from chargeyard.model import PlanStatus, Problem
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.routing.draft import draft_of
-from chargeyard.solvers.routing.region import Choice, Routes, build_region
+from chargeyard.solvers.routing.result.draft import draft_of
+from chargeyard.solvers.routing.tables.region import OutletChoice, Routes, build_region
 from chargeyard.solvers.run import Run
 
 
-def nearest(net: Routes) -> Choice:
+def nearest(net: Routes) -> OutletChoice:
     """Arrivals take a station's outlets in turn, beginning with the one that is free first."""
     route = net.first_route[:-1].copy()
     taken = net.routes[route]
@@ -25,7 +25,7 @@ def nearest(net: Routes) -> Choice:
     turns = np.lexsort((net.outlets["free"], net.outlets["station"]))
     outlet = np.empty_like(route)
     outlet[order] = turns[net.first_outlet[station] + ahead % np.diff(net.first_outlet)[station]]
-    return Choice(route, outlet)
+    return OutletChoice(route, outlet)
 
 
 def _solve(problem: Problem, run: Run) -> Draft:

@@ -1,23 +1,24 @@
 """Simulated annealing from the `est` answer, by moving and swapping vehicles between outlets.
 
 It is never worse than `est`, and stops once longer rounds find nothing or the Lagrangian bound of
-`bound.py` proves it optimal. It goes beyond Zhu et al., whose methods stop at their first answer.
+its bound proves it optimal. It goes beyond Zhu et al., whose methods stop at their first answer.
 """
 
 from chargeyard.model import Objective, Problem
 from chargeyard.model.goals import same
-from chargeyard.solvers.cooling import Round, rounds, seed_kernels
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
-from chargeyard.solvers.routing.bound import Relaxation, relax
-from chargeyard.solvers.routing.draft import draft_of
-from chargeyard.solvers.routing.earliest import earliest
-from chargeyard.solvers.routing.queues import anneal, line_up
-from chargeyard.solvers.routing.region import Choice, Region, build_region
+from chargeyard.solvers.routing.bounds.lagrangian import Relaxation, relax
+from chargeyard.solvers.routing.queueing.earliest import earliest
+from chargeyard.solvers.routing.queueing.queues import anneal, line_up
+from chargeyard.solvers.routing.result.draft import draft_of
+from chargeyard.solvers.routing.tables.region import OutletChoice, Region, build_region
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.cooling import Round, rounds, seed_kernels
 
 # Temperatures, as shares of the mean length of a charge.
-_HOT, _COLD = 0.02, 0.001
+_HOT = 0.02
+_COLD = 0.001
 _HOTTER = 5  # after a round that found nothing
 _FIRST_WORK_PER_VEHICLE = 10_000
 _IDLE_ROUNDS = 3
@@ -31,7 +32,7 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft_of(region, best, run.status(), bound.total_hours if bound else None)
 
 
-def search(region: Region, run: Run) -> tuple[Choice, Relaxation | None]:
+def search(region: Region, run: Run) -> tuple[OutletChoice, Relaxation | None]:
     """The best choice found, and a bound on the sum of finishes if one could be had."""
     best, _ = earliest(region.net, run, by_finish=False)
     count, bound, idle = len(region.served), None, 0
@@ -53,7 +54,7 @@ def search(region: Region, run: Run) -> tuple[Choice, Relaxation | None]:
     return best, bound
 
 
-def _cool(region: Region, start: Choice, stages: Round, hot: float) -> Choice:
+def _cool(region: Region, start: OutletChoice, stages: Round, hot: float) -> OutletChoice:
     state = line_up(region, start)
     hours = float(state.stops["hours"].mean())
     for cooled, work in stages:

@@ -6,37 +6,41 @@ A promise that no longer holds is made anew in the same way. Source: the chargin
 controller in Bučar's thesis, section 3.4.
 """
 
-from chargeyard.live.policies.booking.ledger import Ledger
-from chargeyard.live.policies.booking.review import review
-from chargeyard.live.policies.booking.spaces import Spaces
-from chargeyard.live.policies.booking.window import Window
+from chargeyard.live.policies.booking.rescheduling.neighbourhood import Neighbourhood
+from chargeyard.live.policies.booking.rescheduling.review import review
+from chargeyard.live.policies.booking.rescheduling.spaces import Spaces
+from chargeyard.live.policies.booking.rescheduling.standing import StandingPromises
 from chargeyard.live.policy import Orders, Policy, Refusal
-from chargeyard.live.site import LiveSite
-from chargeyard.solvers.booking.draft import refusal
-from chargeyard.solvers.cooling import seed_kernels
+from chargeyard.live.site.view import LiveSite
+from chargeyard.solvers.booking.result.draft import refusal
 from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 
 def _decide(site: LiveSite) -> Orders:
-    ledger = Ledger(site)
-    spaces = Spaces(ledger)
-    if waiting := review(ledger, spaces):
+    standing = StandingPromises(site)
+    spaces = Spaces(standing)
+    if waiting := review(standing, spaces):
         seed_kernels((site.config.seed + int(site.now)) % 2**31)
-        window = Window(ledger, waiting)
+        neighbourhood = Neighbourhood(standing, waiting)
         for name in waiting:
-            _admit(ledger, spaces, window, name)
-    return ledger.orders()
+            _admit(standing, spaces, neighbourhood, name)
+    return standing.orders()
 
 
-def _admit(ledger: Ledger, spaces: Spaces, window: Window, name: str) -> None:
-    pools = window.suitable_pools(name)
+def _admit(
+    standing: StandingPromises, spaces: Spaces, neighbourhood: Neighbourhood, name: str
+) -> None:
+    pools = neighbourhood.suitable_pools(name)
     offers = {
         pool: seats for pool in pools if (seats := spaces.offer(name, pools[pool])) is not None
     }
-    pool = window.admit(name, list(offers), may_repair=not ledger.site.over())
+    pool = neighbourhood.admit(name, list(offers), may_repair=not standing.site.over())
     if pool is None:
         crowded_out = bool(pools) and not offers
-        ledger.refuse(name, Refusal(*refusal(window.day, window.numbers[name], crowded_out)))
+        standing.refuse(
+            name, Refusal(*refusal(neighbourhood.day, neighbourhood.numbers[name], crowded_out))
+        )
     else:
         spaces.take(offers[pool])
 

@@ -8,13 +8,13 @@ With no plan in force, the site runs as under `balanced`.
 
 from chargeyard.live.events import DayPlanned
 from chargeyard.live.policies.fleet import balanced
-from chargeyard.live.policies.fleet.agenda import SHORT_KWH, Agenda, forget_changes
-from chargeyard.live.policies.fleet.repair import insist, place, rescue, stand_by
-from chargeyard.live.policies.fleet.review import up_for_review
+from chargeyard.live.policies.fleet.duties.agenda import SHORT_KWH, Agenda, forget_changes
+from chargeyard.live.policies.fleet.duties.repair import insist, place, rescue, stand_by
+from chargeyard.live.policies.fleet.duties.review import up_for_review
 from chargeyard.live.policy import Foresight, Orders, Policy
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import OpenTrip
-from chargeyard.live.timeline import HOUR
+from chargeyard.live.site.state import OpenTrip
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import EVERYTHING
 
 _FINAL = "final "

@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from chargeyard.live.policies.fleet.waiting import waiting
-from chargeyard.live.site import LiveSite
+from chargeyard.live.policies.fleet.unplanned.waiting import waiting
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Problem
-from chargeyard.solvers.arrays import Floats
+from chargeyard.solvers.toolkit.arrays import Floats
 
 _BIN_SECONDS = 300
 _BINS = 288

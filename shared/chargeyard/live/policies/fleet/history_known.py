@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargeyard.live.policies.fleet.waiting import waiting
+from chargeyard.live.policies.fleet.unplanned.waiting import waiting
 from chargeyard.live.policy import Foresight
-from chargeyard.live.site import LiveSite
-from chargeyard.live.timeline import MOMENT
-from chargeyard.solvers.arrays import Floats
+from chargeyard.live.site.timeline import MOMENT
+from chargeyard.live.site.view import LiveSite
+from chargeyard.solvers.toolkit.arrays import Floats
 
 
 def _announced(site: LiveSite, _end: float, count: int) -> Floats:

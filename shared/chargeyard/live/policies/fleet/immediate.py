@@ -2,8 +2,8 @@
 
 import random
 
-from chargeyard.live.policies.fleet.on_arrival import on_arrival
-from chargeyard.live.site import LiveSite
+from chargeyard.live.policies.fleet.unplanned.on_arrival import on_arrival
+from chargeyard.live.site.view import LiveSite
 
 
 def _at_random(site: LiveSite) -> list[str]:

@@ -10,22 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargeyard.live.policies.parking import habits
-from chargeyard.live.policies.parking.rolling import Weights, schedule
-from chargeyard.live.policies.parking.rounding import setpoints
-from chargeyard.live.policies.parking.window import Window, fill_whole, sunk, window
+from chargeyard.live.policies.parking.rolling import habits
+from chargeyard.live.policies.parking.rolling.flow import Weights, schedule
+from chargeyard.live.policies.parking.rolling.lookahead import (
+    Lookahead,
+    fill_whole,
+    look_ahead,
+    sunk,
+)
+from chargeyard.live.policies.parking.rolling.rounding import setpoints
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NO_KW, NO_KWH, Car
-from chargeyard.live.timeline import HOUR
-from chargeyard.solvers.arrays import Floats
+from chargeyard.live.site.state import NO_KW, NO_KWH, Car
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.parking import timing
-from chargeyard.solvers.parking.supply import Supply
+from chargeyard.solvers.parking.max_flow import timing
+from chargeyard.solvers.parking.max_flow.network import PowerNetwork
+from chargeyard.solvers.toolkit.arrays import Floats
 
 # Cars times slots in one flow, which sets the time that a turn takes.
 _CELLS = 4000
-_FEWEST_SLOTS, _MOST_SLOTS = 12, 200
+_FEWEST_SLOTS = 12
+_MOST_SLOTS = 200
 # A fast car earns more per hour on a charger, but only as far as there is power to give it.
 _SPEED_WEIGHT = 0.3
 
@@ -34,7 +40,7 @@ def _decide(site: LiveSite) -> Orders:
     habits.observe(site)
     if not (cars := site.chargeable()):
         return Orders()
-    view = window(site, cars, min(max(_CELLS // len(cars), _FEWEST_SLOTS), _MOST_SLOTS))
+    view = look_ahead(site, cars, min(max(_CELLS // len(cars), _FEWEST_SLOTS), _MOST_SLOTS))
     expected_kw, possible_kw = habits.coming_kw(site, view.edges[:-1])
     worth = _whole_worth(site, cars) if site.all_or_nothing else view.lot.worth
     cap_kw = _best_peak_kw(site, view, worth, expected_kw)
@@ -47,16 +53,16 @@ def _decide(site: LiveSite) -> Orders:
 
 def _whole_worth(site: LiveSite, cars: list[Car]) -> Floats:
     """Where only a full charge pays, the worth of the cars to fill; negative for the others."""
-    lot = sunk(window(site, cars))
+    lot = sunk(look_ahead(site, cars))
     # Nobody knows how long an overdue car will stay, so it may have what the chosen ones leave.
     worth = np.array([0.0 if site.due(car.departure) else -1.0 for car in cars])
-    chosen = fill_whole(site, Supply(lot))
+    chosen = fill_whole(site, PowerNetwork(lot))
     # A car that lacks little has a huge worth per kWh, beside which all others would look alike.
     worth[chosen] = np.minimum(lot.worth[chosen], 2 * np.median(lot.worth))
     return worth
 
 
-def _crowding(site: LiveSite, view: Window, coming_kw: Floats, cap_kw: float) -> Floats:
+def _crowding(site: LiveSite, view: Lookahead, coming_kw: Floats, cap_kw: float) -> Floats:
     """By slot, the share of the site that cars which are not charging yet may want."""
     cars, carried = site.state.cars.values(), view.lot.headroom_kw.copy()
     if site.chargers and any(car.remaining_kwh and not car.charger_id for car in cars):
@@ -72,13 +78,13 @@ def _crowding(site: LiveSite, view: Window, coming_kw: Floats, cap_kw: float) ->
     return np.asarray(np.minimum(coming_kw / np.maximum(site_kw, NO_KW), 1))
 
 
-def _best_peak_kw(site: LiveSite, view: Window, worth: Floats, coming_kw: Floats) -> float:
+def _best_peak_kw(site: LiveSite, view: Lookahead, worth: Floats, coming_kw: Floats) -> float:
     """The peak that is best for the demand charge or, with no prices at all, the lowest."""
     grid = view.grid
     priced = site.config.tariff is not None or bool(site.state.prices)
     if priced and not grid.demand_price:
         return math.inf
-    supply = Supply(view.lot._replace(worth=np.where(worth < 0, 0, worth + 1e-9)))
+    supply = PowerNetwork(view.lot._replace(worth=np.where(worth < 0, 0, worth + 1e-9)))
     kwh = supply.reserve(supply.lot.paying(), site.over)
     grid = replace(grid, base_kw=grid.base_kw + np.append(0, coming_kw[1:]))
     if priced:

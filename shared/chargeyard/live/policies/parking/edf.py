@@ -1,5 +1,5 @@
 """Earliest stated departure first. It looks at neither value nor price."""
 
-from chargeyard.live.policies.parking.rules import rule
+from chargeyard.live.policies.parking.priority.rules import rule
 
 POLICY = rule(lambda site, car: (site.deadline(car),))

@@ -7,23 +7,23 @@ ICS. Source: Alinia et al., algorithm 7.
 
 import numpy as np
 
-from chargeyard.live.policies.parking.rules import SITE, by_arrival
-from chargeyard.live.policies.parking.window import Window, window
+from chargeyard.live.policies.parking.priority.rules import SITE, by_arrival
+from chargeyard.live.policies.parking.rolling.lookahead import Lookahead, look_ahead
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import NO_KW, NO_KWH
-from chargeyard.live.timeline import HOUR
-from chargeyard.solvers.arrays import Floats
+from chargeyard.live.site.state import NO_KW, NO_KWH
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import Feature
-from chargeyard.solvers.parking import admission
-from chargeyard.solvers.parking.lot import Lot
+from chargeyard.solvers.parking.selection import admission
+from chargeyard.solvers.parking.tables.lot import ParkingLot
+from chargeyard.solvers.toolkit.arrays import Floats
 
 
 def _decide(site: LiveSite) -> Orders:
     if not (cars := site.chargeable()):
         site.state.memory.clear()
         return Orders()
-    view = window(site, cars)
+    view = look_ahead(site, cars)
     lot, reserved = view.lot, _reserved(site, view)
     kw = _ics(site, lot)
     left = lot.headroom_kw - _load(lot, reserved)
@@ -36,7 +36,7 @@ def _decide(site: LiveSite) -> Orders:
     return view.orders(kw)
 
 
-def _ics(site: LiveSite, lot: Lot) -> Floats:
+def _ics(site: LiveSite, lot: ParkingLot) -> Floats:
     order = lot.fillable()
     state = admission.admit(lot, order, fill_valleys=True)
     admission.reconsider(lot, state, order, site.over)
@@ -45,7 +45,7 @@ def _ics(site: LiveSite, lot: Lot) -> Floats:
     return state.kw
 
 
-def _load(lot: Lot, kw: Floats) -> Floats:
+def _load(lot: ParkingLot, kw: Floats) -> Floats:
     load = np.zeros_like(lot.headroom_kw)
     np.add.at(load, lot.circuit, kw)
     for circuit in range(len(load) - 1, 0, -1):
@@ -53,7 +53,7 @@ def _load(lot: Lot, kw: Floats) -> Floats:
     return load
 
 
-def _remember(site: LiveSite, view: Window, kw: Floats) -> None:
+def _remember(site: LiveSite, view: Lookahead, kw: Floats) -> None:
     """Keep each reservation as the corners of its energy over time: the times, then the kWh."""
     memory = site.state.memory
     memory.clear()
@@ -63,7 +63,7 @@ def _remember(site: LiveSite, view: Window, kw: Floats) -> None:
         memory[view.cars[row].id] = [*view.edges[corners].tolist(), *kwh[corners].tolist()]
 
 
-def _reserved(site: LiveSite, view: Window) -> Floats:
+def _reserved(site: LiveSite, view: Lookahead) -> Floats:
     """By car and slot, the reservations that would still fill their car in time."""
     lot, kw = view.lot, np.zeros((len(view.cars), view.grid.slots))
     for row, car in enumerate(view.cars):

@@ -5,19 +5,19 @@ does not fit in an answer's time. So it has no guarantee.
 Source: Alinia et al., section VI.
 """
 
-from chargeyard.live.policies.parking.rules import SITE, by_arrival
-from chargeyard.live.policies.parking.window import fill_whole, soonest, sunk, window
+from chargeyard.live.policies.parking.priority.rules import SITE, by_arrival
+from chargeyard.live.policies.parking.rolling.lookahead import fill_whole, look_ahead, soonest, sunk
 from chargeyard.live.policy import Orders, Policy
-from chargeyard.live.site import LiveSite
+from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import Feature
-from chargeyard.solvers.parking.supply import Supply
+from chargeyard.solvers.parking.max_flow.network import PowerNetwork
 
 
 def _decide(site: LiveSite) -> Orders:
     if not (cars := site.chargeable()):
         return Orders()
-    view = window(site, cars)
-    supply = Supply(sunk(view))
+    view = look_ahead(site, cars)
+    supply = PowerNetwork(sunk(view))
     return view.orders(soonest(site, supply, fill_whole(site, supply)))
 
 

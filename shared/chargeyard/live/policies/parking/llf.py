@@ -6,11 +6,11 @@ have them overtake each other, and so stop and start, at every turn.
 
 import math
 
-from chargeyard.live.fallback import laxity_hours
-from chargeyard.live.policies.parking.rules import rule
-from chargeyard.live.site import LiveSite
-from chargeyard.live.state import Car
-from chargeyard.live.timeline import HOUR
+from chargeyard.live.control.fallback import laxity_hours
+from chargeyard.live.policies.parking.priority.rules import rule
+from chargeyard.live.site.state import Car
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
 
 
 def _steps_to_spare(site: LiveSite, car: Car) -> tuple[float]:

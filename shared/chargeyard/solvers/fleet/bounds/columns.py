@@ -10,24 +10,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.fleet.bounds.frame import Bound, Frame, Outline
 from chargeyard.solvers.fleet.bounds.master import Master
-from chargeyard.solvers.fleet.bounds.pricing import Days, cheapest_days, ladder_of
-from chargeyard.solvers.fleet.figures import COST
-from chargeyard.solvers.fleet.stays import needs_of
-from chargeyard.solvers.highs import Goal
+from chargeyard.solvers.fleet.bounds.pricing import PricedDays, cheapest_days, ladder_of
+from chargeyard.solvers.fleet.bounds.relaxation import Bound, Outline, RelaxedProgram
+from chargeyard.solvers.fleet.result.figures import COST
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.highs import Goal
 
 # Steps of dynamic programming for one round over all kinds, and the levels that are of any use.
 _WORK_PER_ROUND = 20_000_000
-_FEWEST_LEVELS, _MOST_LEVELS = 150, 1_000
+_FEWEST_LEVELS = 150
+_MOST_LEVELS = 1_000
 _MOST_TRIPS = 4_000
 # The program's prices swing widely, so days are sought this far towards the best prices so far.
 _SMOOTHING = 0.65
 _HOPELESS = 4
 # The last digits take most rounds, and those of a cost prove little.
-_CLOSE_ENOUGH, _CLOSE_ENOUGH_IN_COST = 1e-4, 3e-3
+_CLOSE_ENOUGH = 1e-4
+_CLOSE_ENOUGH_IN_COST = 3e-3
 
 
 class _Prices(NamedTuple):
@@ -82,7 +84,7 @@ def column_bound(
 class _Generation:
     def __init__(self, outline: Outline, caps: Sequence[float], edges: Floats, levels: int) -> None:
         depot, grid = outline.depot, outline.grid
-        self._outline, self._frame = outline, Frame(outline, caps)
+        self._outline, self._frame = outline, RelaxedProgram(outline, caps)
         self._vehicles, counts = depot.tables.vehicles[outline.kinds], outline.counts
         self._fleet = self._frame.program.rows(len(counts), lower=counts, upper=counts)
         self._period = grid.edge_before(edges[:-1]).clip(max=grid.slots - 1)
@@ -102,11 +104,13 @@ class _Generation:
             rows = np.flatnonzero(outline.kind_of == kind)
             trip = np.flatnonzero(np.isin(assignment, depot.electric[rows]))
             day = depot.electric[rows].searchsorted(assignment[trip])
-            self._add(kind, Days(day, trip, kwh[rows], short[rows]), np.arange(len(rows)))
+            self._add(kind, PricedDays(day, trip, kwh[rows], short[rows]), np.arange(len(rows)))
 
     def prices(self, optimum: float, duals: Floats) -> _Prices:
-        frame, rest = self._frame, optimum - float(duals[self._fleet] @ self._outline.counts)
-        return _Prices(duals[frame.cover], -duals[frame.energy], -duals[frame.missing], rest)
+        relaxation, rest = self._frame, optimum - float(duals[self._fleet] @ self._outline.counts)
+        return _Prices(
+            duals[relaxation.cover], -duals[relaxation.energy], -duals[relaxation.missing], rest
+        )
 
     def extend(self, prices: _Prices, latest: _Prices, duals: Floats) -> float:
         """Add the cheapest days at `prices` that also pay at `latest`. Returns their bound."""
@@ -129,15 +133,15 @@ class _Generation:
             bound += least
         return bound
 
-    def _add(self, kind: int, days: Days, chosen: Ints) -> None:
-        frame, vehicle, own = self._frame, self._vehicles[kind], np.arange(len(chosen))
+    def _add(self, kind: int, days: PricedDays, chosen: Ints) -> None:
+        relaxation, vehicle, own = self._frame, self._vehicles[kind], np.arange(len(chosen))
         driven = np.isin(days.day, chosen)
         day, slot = np.nonzero(kwh := days.kwh[chosen])
         entries = [
             (own, self._fleet[kind], 1.0),
-            (own, frame.missing, days.short_kwh[chosen] * vehicle["efficiency"]),
-            (chosen.searchsorted(days.day[driven]), frame.cover[days.trip[driven]], 1.0),
-            (day, frame.energy[vehicle["circuit"], slot], kwh[day, slot]),
+            (own, relaxation.missing, days.short_kwh[chosen] * vehicle["efficiency"]),
+            (chosen.searchsorted(days.day[driven]), relaxation.cover[days.trip[driven]], 1.0),
+            (day, relaxation.energy[vehicle["circuit"], slot], kwh[day, slot]),
         ]
         blocks = [np.broadcast_arrays(*entry) for entry in entries]
         self.master.add(len(chosen), *map(np.concatenate, zip(*blocks, strict=True)))

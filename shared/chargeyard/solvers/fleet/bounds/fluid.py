@@ -8,10 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chargeyard.solvers.arrays import ranges
-from chargeyard.solvers.fleet.bounds.frame import Bound, Frame, Outline, at_most_at_once
-from chargeyard.solvers.highs import ABSENT, Goal
+from chargeyard.solvers.fleet.bounds.relaxation import (
+    Bound,
+    Outline,
+    RelaxedProgram,
+    at_most_at_once,
+)
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import ranges
+from chargeyard.solvers.toolkit.highs import ABSENT, Goal
 
 _MOST_ENTRIES = 2_000_000
 
@@ -23,16 +28,16 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
     firsts, ends = grid.edge_before(trips["start"]), grid.edge_after(trips["end"])
     if not grid.exact or (ends - firsts).sum() + grid.headroom_kw.size > _MOST_ENTRIES:
         return None
-    frame = Frame(outline, caps)
-    program, drivable = frame.program, np.isfinite(outline.least_kwh)
+    relaxation = RelaxedProgram(outline, caps)
+    program, drivable = relaxation.program, np.isfinite(outline.least_kwh)
     share = program.variables(len(trips), upper=drivable)
-    program.add(frame.cover, share)
+    program.add(relaxation.cover, share)
     at_most_at_once(program, trips["start"], trips["free"], share, len(vehicles))
 
     circuits, circuit = np.unique(vehicles["circuit"], return_inverse=True)
     most_kw = np.bincount(circuit, vehicles["max_kw"], len(circuits))
     drawn = program.variables((len(circuits), grid.slots), upper=np.outer(most_kw, grid.hours))
-    program.add(frame.energy[circuits], drawn)
+    program.add(relaxation.energy[circuits], drawn)
     plugs = program.rows(grid.slots, upper=most_kw.sum() * grid.hours)
     program.add(plugs, drawn)
     trip, slot = ranges(firsts, ends)
@@ -61,7 +66,7 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
     wanted = np.maximum(vehicles["final_kwh"], vehicles["high_kwh"] * depot.tables.full_recharge)
     lack = program.variables(1)
     program.constrain((lack, 1), (held[-1:], 1), lower=wanted.sum())
-    program.add(frame.missing, lack, vehicles["efficiency"].min(initial=1))
-    solution = program.solve(run, Goal((frame.goal, 1)))
+    program.add(relaxation.missing, lack, vehicles["efficiency"].min(initial=1))
+    solution = program.solve(run, Goal((relaxation.goal, 1)))
     bound = solution.bounds[0]
-    return None if bound is None else Bound(bound, -solution.duals[0][frame.energy])
+    return None if bound is None else Bound(bound, -solution.duals[0][relaxation.energy])

@@ -3,13 +3,14 @@
 import highspy
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.highs import Goal, Program
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.highs import Goal, Program
 
 _PRIMAL_SIMPLEX = 4
 # Once there are this many added columns to a row, the dearest share of them goes.
-_COLUMNS_PER_ROW, _KEPT_SHARE = 3, 0.6
+_COLUMNS_PER_ROW = 3
+_KEPT_SHARE = 0.6
 
 
 class Master:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints, Table
-from chargeyard.solvers.fleet.depot import Tables, leaving_kwh, may_take, trip_kwh
-from chargeyard.solvers.jit import kernel, lean_kernel
+from chargeyard.solvers.fleet.tables.depot import DepotTables, leaving_kwh, may_take, trip_kwh
+from chargeyard.solvers.toolkit.arrays import Floats, Ints, Table
+from chargeyard.solvers.toolkit.jit import kernel, lean_kernel
 
 _SLACK = 1e-7
 _LEG = np.dtype([(name, np.int64) for name in ("trip", "leave", "back", "need", "least", "most")])
@@ -29,7 +29,7 @@ class Ladder(NamedTuple):
     legs: Table  # the trips that it may take, in order of leaving
 
 
-class Days(NamedTuple):
+class PricedDays(NamedTuple):
     """Some days of one vehicle."""
 
     day: Ints  # with `trip`: the trips of each day
@@ -38,7 +38,9 @@ class Days(NamedTuple):
     short_kwh: Floats  # by day: grid-side energy missing at the end
 
 
-def ladder_of(tables: Tables, vehicle: int, by_start: Ints, edges: Floats, levels: int) -> Ladder:
+def ladder_of(
+    tables: DepotTables, vehicle: int, by_start: Ints, edges: Floats, levels: int
+) -> Ladder:
     """The ladder of a vehicle with about this many levels. Every trip must lie on `edges`."""
     v = tables.vehicles[vehicle]
     bottom, top = min(v["low_kwh"], v["initial_kwh"]), max(v["high_kwh"], v["initial_kwh"])
@@ -66,7 +68,7 @@ def ladder_of(tables: Tables, vehicle: int, by_start: Ints, edges: Floats, level
 
 @lean_kernel
 def _write_legs(
-    tables: Tables, vehicle: int, by_start: Ints, bottom: float, unit: float, legs: Table
+    tables: DepotTables, vehicle: int, by_start: Ints, bottom: float, unit: float, legs: Table
 ) -> int:
     v, count = tables.vehicles[vehicle], 0
     for trip in by_start:
@@ -89,7 +91,7 @@ def cheapest_days(
     period: Ints,
     count: int,
     wanted: int,
-) -> tuple[float, Days]:
+) -> tuple[float, PricedDays]:
     """The least that `count` such vehicles can cost together, and up to `wanted` cheap days.
 
     No two vehicles share a first trip, so the best day is found for each first trip.
@@ -185,7 +187,7 @@ def _trace(
     firsts: Ints,
     leaving: Ints,
     returning: Ints,
-) -> Days:
+) -> PricedDays:
     slots, legs = len(period), ladder.legs
     kwh, short = np.zeros((len(firsts), period[-1] + 1)), np.zeros(len(firsts))
     days, trips = [0][:0], [0][:0]
@@ -210,4 +212,4 @@ def _trace(
                 days.append(day)
                 trips.append(leg["trip"])
         short[day] = max(0, ladder.final - level) * ladder.unit_kwh
-    return Days(np.array(days), np.array(trips), kwh, short)
+    return PricedDays(np.array(days), np.array(trips), kwh, short)

@@ -8,14 +8,14 @@ import numpy as np
 
 from chargeyard.model import Bottleneck
 from chargeyard.model.goals import goals, same
-from chargeyard.solvers.arrays import Floats, Ints
 from chargeyard.solvers.fleet.bounds.columns import column_bound
 from chargeyard.solvers.fleet.bounds.fluid import fluid_bound
-from chargeyard.solvers.fleet.bounds.frame import Bound, Outline, outline_of
-from chargeyard.solvers.fleet.depot import Depot
-from chargeyard.solvers.fleet.figures import COST, LOST_KM, UNSERVED_TRIPS
-from chargeyard.solvers.fleet.outcome import by_name
+from chargeyard.solvers.fleet.bounds.relaxation import Bound, Outline, outline_of
+from chargeyard.solvers.fleet.result.figures import COST, LOST_KM, UNSERVED_TRIPS
+from chargeyard.solvers.fleet.result.outcome import by_name
+from chargeyard.solvers.fleet.tables.depot import Depot
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 # Surveying every trip for every vehicle cannot be interrupted, so it must be brief.
 _MOST_PAIRS = 50_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from chargeyard.model import Fault, Fleet, Problem, Vehicle
-from chargeyard.solvers.fleet.depot import TINY
+from chargeyard.solvers.fleet.tables.depot import TINY
 from chargeyard.solvers.grid import build_grid
 
 

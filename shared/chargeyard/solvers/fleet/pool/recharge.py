@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.model import Problem
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.jit import kernel, lean_kernel
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.jit import kernel, lean_kernel
 
 # A charge that overruns its deadline by this many hours is on time, and one this short is none.
 SLACK_HOURS = 1e-9
 _TIE = 1e-12
 
 
-class Prices(NamedTuple):
+class TariffPieces(NamedTuple):
     """A tariff as pieces of time. Costs here are for one kW."""
 
     edges: Floats
@@ -22,7 +22,7 @@ class Prices(NamedTuple):
     uninterrupted: bool
 
 
-def prices_of(problem: Problem, uninterrupted: bool) -> Prices:
+def prices_of(problem: Problem, uninterrupted: bool) -> TariffPieces:
     """The tariff within the horizon, with no piece priced like the one before it."""
     horizon = problem.horizon
     rows = sorted(
@@ -33,11 +33,13 @@ def prices_of(problem: Problem, uninterrupted: bool) -> Prices:
     starts, per_kwh = np.array(rows or [(0.0, 0.0)], dtype=np.float64).T
     changes = np.append(True, per_kwh[1:] != per_kwh[:-1])
     edges, per_kwh = np.append(starts[changes], horizon.hours), per_kwh[changes]
-    return Prices(edges, per_kwh, np.argsort(per_kwh, kind="stable"), uninterrupted)
+    return TariffPieces(edges, per_kwh, np.argsort(per_kwh, kind="stable"), uninterrupted)
 
 
 @kernel
-def costs_by_deadline(prices: Prices, back: Floats, hours: Floats, deadlines: Floats) -> Floats:
+def costs_by_deadline(
+    prices: TariffPieces, back: Floats, hours: Floats, deadlines: Floats
+) -> Floats:
     """The least cost by recharge and rising deadline. Infinite where time is too short."""
     costs = np.full((len(back), len(deadlines)), np.inf)
     drawn = np.zeros(len(prices.per_kwh))
@@ -51,7 +53,7 @@ def costs_by_deadline(prices: Prices, back: Floats, hours: Floats, deadlines: Fl
 
 @kernel
 def cheapest_spans(
-    prices: Prices, back: Floats, hours: Floats, deadlines: Floats
+    prices: TariffPieces, back: Floats, hours: Floats, deadlines: Floats
 ) -> tuple[Floats, list[tuple[int, float, float]]]:
     """Each recharge's cost by its own deadline, and its spans as rows of number, start and end."""
     costs, drawn = np.full(len(back), np.inf), np.zeros(len(prices.per_kwh))
@@ -75,7 +77,7 @@ def cheapest_spans(
 
 @lean_kernel
 def _slide_block(
-    prices: Prices, back: float, hours: float, deadlines: Floats, costs: Floats
+    prices: TariffPieces, back: float, hours: float, deadlines: Floats, costs: Floats
 ) -> float:
     """Fill in the costs of one block. Returns its earliest best start for the last deadline.
 
@@ -110,7 +112,7 @@ def _slide_block(
 
 @lean_kernel
 def _pick_pieces(
-    prices: Prices, back: float, hours: float, deadlines: Floats, costs: Floats, drawn: Floats
+    prices: TariffPieces, back: float, hours: float, deadlines: Floats, costs: Floats, drawn: Floats
 ) -> None:
     """Fill in the costs of a charge that may pause, and its hours by piece for the last deadline.
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.fleet.depot import UNSERVED
 from chargeyard.solvers.fleet.pool.tables import Pool
+from chargeyard.solvers.fleet.tables.depot import UNSERVED
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 _MOST_CUTS = 100
 _MOST_SWEEPS = 6

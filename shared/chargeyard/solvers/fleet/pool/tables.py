@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints
-from chargeyard.solvers.fleet.depot import TINY, Depot
-from chargeyard.solvers.fleet.pool.recharge import SLACK_HOURS, Prices, prices_of
+from chargeyard.solvers.fleet.pool.recharge import SLACK_HOURS, TariffPieces, prices_of
+from chargeyard.solvers.fleet.tables.depot import TINY, Depot
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Pool:
 
     vehicles: int
     kw: float
-    prices: Prices
+    prices: TariffPieces
     trips: Ints  # the depot's numbers for the recharges after the vehicles', earliest first
     start: Floats  # of the trip; 0 for a vehicle
     km: Floats

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from chargeyard.solvers.arrays import Floats, Ints, Table
 from chargeyard.solvers.charging.needs import STAY
-from chargeyard.solvers.fleet.depot import Depot
-from chargeyard.solvers.fleet.stays import write_stays
-from chargeyard.solvers.jit import lean_kernel
+from chargeyard.solvers.fleet.tables.depot import Depot
+from chargeyard.solvers.fleet.tables.stays import write_stays
+from chargeyard.solvers.toolkit.arrays import Floats, Ints, Table
+from chargeyard.solvers.toolkit.jit import lean_kernel
 
 
 def greedy_kw(depot: Depot, vehicle: int, chain: Ints, most_kw: Floats, price: Floats) -> Floats:

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from chargeyard.model import Objective, PlanStatus
-from chargeyard.solvers.arrays import Floats, Ints
 from chargeyard.solvers.features import Feature
-from chargeyard.solvers.fleet.depot import UNSERVED, Depot, Tables, may_take
-from chargeyard.solvers.fleet.draft import fleet_draft
-from chargeyard.solvers.fleet.turns.clique import Choice, choice_of, grown_clique, heaviest_clique
-from chargeyard.solvers.jit import lean_kernel
+from chargeyard.solvers.fleet.result.draft import fleet_draft
+from chargeyard.solvers.fleet.tables.depot import UNSERVED, Depot, DepotTables, may_take
+from chargeyard.solvers.fleet.turns.clique import TripOffer, grown_clique, heaviest_clique, offer_of
 from chargeyard.solvers.method import Draft
 from chargeyard.solvers.run import Run
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.jit import lean_kernel
 
 # A vehicle's power by slot, from its number, its trips and the most that it may draw.
 Schedule = Callable[[int, Ints, Floats], Floats]
@@ -95,10 +95,10 @@ class Rounds:
             if grown.sum() > own.sum():
                 self._commit(row, offered[grown])
 
-    def _choice(self, row: int, trips: Ints, keep_final: bool) -> Choice:
+    def _choice(self, row: int, trips: Ints, keep_final: bool) -> TripOffer:
         reach_kwh = np.append(0, np.cumsum(self._most_kw(row) * self._depot.grid.hours))
         vehicle = int(self._depot.electric[row])
-        return choice_of(self._depot.tables, vehicle, reach_kwh, trips, keep_final)
+        return offer_of(self._depot.tables, vehicle, reach_kwh, trips, keep_final)
 
     def _commit(self, row: int, chain: Ints) -> None:
         vehicle = int(self._depot.electric[row])
@@ -128,7 +128,9 @@ def _assign_combustion(depot: Depot, assignment: Ints, run: Run) -> None:
 
 
 @lean_kernel
-def _best_fit(tables: Tables, trips: Ints, vehicles: Ints, free: Floats, assignment: Ints) -> None:
+def _best_fit(
+    tables: DepotTables, trips: Ints, vehicles: Ints, free: Floats, assignment: Ints
+) -> None:
     """By end, each trip takes the vehicle that came back last: like vehicles can serve no more."""
     for trip in trips:
         start, best = tables.trips[trip]["start"], -1

@@ -1,0 +1,1 @@
+"""Each vehicle's trips and charging from now on, and how to mend them."""

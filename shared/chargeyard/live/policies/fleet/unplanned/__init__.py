@@ -1,0 +1,1 @@
+"""The parts of the policies that have no day-ahead plan."""

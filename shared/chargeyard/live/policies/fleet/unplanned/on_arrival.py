@@ -1,0 +1,77 @@
+"""Charging on arrival, first come first served: what `immediate` and `balanced` have in common."""
+
+from functools import partial
+
+from chargeyard.live.control.seating import seat_waiting
+from chargeyard.live.control.sharing import in_turn
+from chargeyard.live.policies.fleet.duties.agenda import SHORT_KWH, Agenda
+from chargeyard.live.policies.fleet.duties.review import up_for_review
+from chargeyard.live.policies.fleet.unplanned.sending import Order, send
+from chargeyard.live.policy import Orders, Policy
+from chargeyard.live.site.state import NO_KW, Car, OpenTrip
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
+from chargeyard.solvers.features import EVERYTHING
+
+_LOOK_AHEAD_SECONDS = 48 * HOUR
+
+
+def on_arrival(order: Order) -> Policy:
+    """The policy that sends vehicles in this order."""
+    return Policy(partial(_decide, order), EVERYTHING)
+
+
+def _decide(order: Order, site: LiveSite) -> Orders:
+    if site.fleet.full_recharge and _refills_compete(site):
+        return _booked(site, order)
+    seat_waiting(site, lambda _, car: car.arrival)
+    orders = send(site, order)
+    leaving = {orders.vehicles[n] for n in orders.vehicles if site.due(site.state.trips[n].start)}
+    cars = sorted((c for c in site.chargeable() if c.id not in leaving), key=lambda c: c.arrival)
+    if site.fleet.uninterrupted:
+        orders.kw = _all_or_nothing(site, cars)
+        stopped = (car for car in cars if car.delivered_kwh and car.id not in orders.kw)
+        orders.chargers = {car.id: None for car in stopped if car.charger_id}
+    else:
+        orders.kw = in_turn(site, cars, site.room_kw())
+    return orders
+
+
+def _refills_compete(site: LiveSite) -> bool:
+    """Whether a vehicle's own power says too little about when it can be full."""
+    limited = any(c.limit_kw is not None or c.limits for c in site.config.site.circuits)
+    return limited or bool(site.chargers) or any(v.charge_curve for v in site.fleet.vehicles)
+
+
+def _all_or_nothing(site: LiveSite, cars: list[Car]) -> dict[str, float]:
+    """Full power or none, the charges under way first. One that is cut short is over."""
+    room, granted = site.room_kw(), {}
+    under_way = [car for car in cars if car.planned_kw]
+    for car in [*under_way, *(c for c in cars if not (c.planned_kw or c.delivered_kwh))]:
+        (least, most), path = site.power_range(car), site.path(car)
+        kw = min([most, *(point.kw for point in site.vehicles[car.id].charge_curve)])
+        if kw >= max(least, NO_KW) and all(room[number] >= kw - NO_KW / 1000 for number in path):
+            granted[car.id] = kw
+            for number in path:
+                room[number] -= kw
+    return granted
+
+
+def _booked(site: LiveSite, order: Order) -> Orders:
+    """A vehicle leaves only once the power and the charger for its refill are set aside."""
+    full_kwh = {name: v.kwh_at(v.max_percent) for name, v in site.vehicles.items()}
+    last_end = max((row.end for row in site.state.trips.values() if site.due(row.start)), default=0)
+    end = min(site.end, max(site.now, last_end) + _LOOK_AHEAD_SECONDS)
+    agenda, review = Agenda(site, end, {}, full_kwh, {}, soonest=True), up_for_review(site)
+    if review.supply:
+        agenda.make_room()
+    for name, duty in sorted(agenda.duties.items(), key=lambda row: row[1].day.stays[0].start):
+        if duty.lack_kwh > SHORT_KWH and name in review.vehicles and not site.over():
+            agenda.refit(name, (), only_if_better=True)
+
+    def refills(name: str, row: OpenTrip) -> bool:
+        return agenda.change({name: [row]})
+
+    sent, orders = send(site, order, refills), agenda.orders()
+    orders.vehicles, orders.refusals = sent.vehicles, sent.refusals
+    return orders

@@ -1,0 +1,1 @@
+"""Sharing power by a priority rule."""

@@ -1,0 +1,1 @@
+"""The rolling-horizon schedule that the optimising policies solve at each turn."""

@@ -1,0 +1,1 @@
+"""What is known of a live site, and what the passing of time does to it."""

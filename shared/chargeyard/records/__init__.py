@@ -1,0 +1,1 @@
+"""What one service stores for another to read."""

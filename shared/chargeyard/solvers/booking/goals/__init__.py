@@ -1,0 +1,1 @@
+"""Improving a valid schedule on each goal in turn, and bounding it."""

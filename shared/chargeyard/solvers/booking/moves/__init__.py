@@ -1,0 +1,1 @@
+"""Moving blocks about: what every booking search is made of."""

@@ -1,0 +1,1 @@
+"""From the best picks to a draft."""

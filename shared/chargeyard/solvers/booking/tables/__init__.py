@@ -1,0 +1,1 @@
+"""A booking problem as arrays."""

@@ -1,0 +1,1 @@
+"""Charging as a linear or mixed-integer program."""

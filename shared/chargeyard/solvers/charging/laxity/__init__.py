@@ -1,0 +1,1 @@
+"""A valid schedule in one pass through time, least laxity first."""

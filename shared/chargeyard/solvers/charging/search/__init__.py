@@ -1,0 +1,1 @@
+"""Local search for a schedule at a site with discrete rules."""

@@ -1,0 +1,1 @@
+"""The parts of `chains`: simulated annealing over the assignment, under cuts from charging."""

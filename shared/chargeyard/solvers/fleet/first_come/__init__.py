@@ -1,0 +1,1 @@
+"""The parts of `immediate`: plugs and power go to whoever asks first."""

@@ -1,0 +1,1 @@
+"""From an assignment and its charging to figures and a draft, in good time."""

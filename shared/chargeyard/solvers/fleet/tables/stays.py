@@ -1,0 +1,70 @@
+"""What an assignment asks of the chargers."""
+
+import numpy as np
+
+from chargeyard.solvers.charging import needs
+from chargeyard.solvers.charging.needs import Needs
+from chargeyard.solvers.fleet.tables.depot import (
+    Depot,
+    DepotTables,
+    curve_of,
+    leaving_kwh,
+    trip_kwh,
+)
+from chargeyard.solvers.toolkit.arrays import Ints, Table
+from chargeyard.solvers.toolkit.jit import lean_kernel
+
+
+def needs_of(depot: Depot, assignment: Ints) -> Needs:
+    """The stays of the electric vehicles, which are numbered as in `depot.electric`."""
+    source = depot.tables.vehicles[depot.electric]
+    driven = depot.by_start[np.isin(assignment[depot.by_start], depot.electric)]
+    driven = driven[np.argsort(assignment[driven], kind="stable")]
+    counts = np.bincount(assignment[driven], minlength=len(depot.fleet.vehicles))[depot.electric]
+    curves = [curve_of(v) for v in depot.fleet.vehicles if v.charge_curve and not v.combustion]
+    points = [len(depot.fleet.vehicles[number].charge_curve) for number in depot.electric]
+
+    vehicles = np.zeros(len(source), dtype=needs.VEHICLE)
+    for name in ("circuit", "max_kw", "min_kw"):
+        vehicles[name] = source[name]
+    vehicles["charger"], vehicles["worth"] = -1, source["efficiency"]
+    vehicles["end_stay"] = np.cumsum(counts + 1)
+    vehicles["first_stay"] = vehicles["end_stay"] - counts - 1
+    vehicles["end_point"] = np.cumsum(points)
+    vehicles["first_point"] = vehicles["end_point"] - points
+    stays = np.zeros(len(driven) + len(source), dtype=needs.STAY)
+    for row, number in enumerate(depot.electric.tolist()):
+        first, end = int(vehicles["first_stay"][row]), int(vehicles["end_stay"][row])
+        chain = driven[first - row : end - row - 1]
+        vehicles["target_kwh"][row] = write_stays(depot.tables, number, chain, stays[first:end])
+    stays["vehicle"] = np.repeat(np.arange(len(source)), counts + 1)
+    every_curve = np.concatenate([np.empty((0, 2)), *curves])
+    return Needs(vehicles, stays, every_curve, depot.fleet.uninterrupted)
+
+
+@lean_kernel
+def write_stays(tables: DepotTables, vehicle: int, chain: Ints, stays: Table) -> float:
+    """Fill in the stay before each trip of `chain` and the one after the last.
+
+    Returns the vehicle's target. If a floor comes out above its ceiling, no charging will do.
+    """
+    v = tables.vehicles[vehicle]
+    offset, least, first_slot = v["initial_kwh"], 0.0, v["first_slot"]
+    for index in range(len(chain) + 1):
+        stay = stays[index]
+        stay["first_slot"], stay["offset_kwh"] = first_slot, offset
+        stay["most_kwh"] = max(0.0, v["high_kwh"] - offset)
+        if index < len(chain):
+            trip = tables.trips[chain[index]]
+            kwh = trip_kwh(v, trip)
+            least = max(least, leaving_kwh(tables, v, kwh) - offset)
+            stay["end_slot"] = max(first_slot, trip["leave_slot"])
+            offset, first_slot = offset - kwh, trip["back_slot"]
+        else:
+            if tables.full_recharge and index > 0:
+                least = max(least, stay["most_kwh"])
+            stay["end_slot"] = max(first_slot, v["end_slot"])
+        stay["least_kwh"] = least
+    # Under full_recharge a vehicle that stays at home is filled too, as far as power allows.
+    wanted = max(v["final_kwh"], v["high_kwh"]) if tables.full_recharge else v["final_kwh"]
+    return float(max(0.0, wanted - offset))

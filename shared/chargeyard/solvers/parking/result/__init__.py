@@ -1,0 +1,1 @@
+"""From the best schedule to a draft, with the reason for each shortfall."""

@@ -1,0 +1,1 @@
+"""Which sessions to fill, where each pays only for a full charge."""

@@ -1,0 +1,1 @@
+"""Car parks under any rule of the site: shared chargers, a minimum power, a linear program."""

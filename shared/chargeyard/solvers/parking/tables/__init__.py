@@ -1,0 +1,1 @@
+"""A parking problem as arrays."""

@@ -1,0 +1,1 @@
+"""A proven bound on the mean finish."""

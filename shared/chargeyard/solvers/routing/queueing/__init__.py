@@ -1,0 +1,1 @@
+"""Building the outlets' queues, and improving them."""

@@ -1,0 +1,1 @@
+"""From each vehicle's outlet to a draft."""

@@ -1,0 +1,1 @@
+"""General tools for optimisation. They know nothing of charging."""
