@@ -8,7 +8,7 @@ from chargeyard.live.answer import Block, Decision, Ruling
 from chargeyard.live.control.safety import committed_kw
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.handlers.cars import earned
-from chargeyard.live.site.clock import PROFILE_STEP_SECONDS
+from chargeyard.live.site.accounts import PROFILE_STEP_SECONDS
 from chargeyard.live.site.state import NO_KW
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite

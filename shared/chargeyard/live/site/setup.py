@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from chargeyard.live.config import SiteConfig
-from chargeyard.live.site.clock import month_end
+from chargeyard.live.site.accounts import month_end
 from chargeyard.live.site.state import FleetVehicle, Hold
 from chargeyard.live.site.vehicles import park, set_level
 from chargeyard.live.site.view import LiveSite
