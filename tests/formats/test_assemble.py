@@ -40,7 +40,8 @@ def test_a_car_park_is_planned_until_the_last_car_leaves():
 def test_the_horizon_may_be_set():
     problem = built(*FLEET, "--start=05:00", "--end=05:00")
     assert ends(problem) == ("2027-03-09T04:00:00Z", "2027-03-10T04:00:00Z")
-    assert "trips.csv:16: end: is after the horizon ends" in refusal(built, *FLEET, "--end=24:00")
+    problem = built(*FLEET, "--end=24:00")
+    assert max(trip.end for trip in problem.fleet.trips) > problem.horizon.end
 
 
 def test_prices_that_end_after_the_last_trip_shorten_the_horizon_and_say_so(write, one_day):

@@ -50,8 +50,6 @@ def changed(path, value):
         ("fleet.vehicles[1].battery_kwh", 5, "does not apply to a combustion vehicle"),
         ("fleet.trips[0].vehicle_id", "bus", "unknown vehicle 'bus'"),
         ("fleet.trips[0].end", at(0.5), "is not after start"),
-        ("fleet.trips[0].end", at(9), "is after the horizon ends"),
-        ("fleet.trips[0].start", at(-1), "is before the horizon starts"),
         ("fleet.trips[0].start", "2027-01-12T01:00:00", "has no zone"),
         ("fleet.trips[0].start", 1800000000, "is not a time"),
         ("fleet.trips", {"id": "t"}, "must be a list"),
@@ -74,7 +72,7 @@ def test_faults_of_every_sort_are_listed_together():
     data["fleet"]["vehicles"] += [ev("van", battery_kwh=math.nan, circuit_id="shed")]
     data["fleet"]["trips"] += [
         trip("u", 3, 2, math.nan),
-        trip("v", 1, 9, 1) | {"start": "2027-01-12T01:00"},
+        trip("v", 1, -1, 1) | {"start": "2027-01-12T01:00"},
     ]
     data["site"]["circuits"] += [{"id": "a", "parent_id": "b"}, {"id": "b", "parent_id": "a"}]
     del data["tariff"]["prices"][1]
@@ -171,7 +169,7 @@ def test_circuits_may_be_sixteen_deep_and_no_deeper():
 
 
 def test_a_horizon_is_at_most_a_week():
-    assert "longer than 7 days" in faults_of(problem_data(hours=169, fleet={}))["horizon.end"]
+    assert "longer than 35 days" in faults_of(problem_data(hours=841, fleet={}))["horizon.end"]
 
 
 def test_an_endless_list_of_faults_is_cut_and_says_so():
@@ -196,3 +194,10 @@ def test_solve_refuses_bad_arguments_by_name(arguments, path, cause):
         solve(depot(), **arguments)
 
     assert cause in dict(raised.value.faults)[path]
+
+
+def test_a_trip_may_overhang_the_horizon_but_not_lie_outside_it():
+    trips = [trip("over", -1, 9, 1), trip("before", -2, 0, 1), trip("after", 8, 9, 1)]
+    found = faults_of(problem_data(fleet={"trips": trips}))
+    assert list(found) == ["fleet.trips[1].end", "fleet.trips[2].start"]
+    assert "is not after the horizon starts" in found["fleet.trips[1].end"]

@@ -27,11 +27,16 @@ def check_chargers(audit: Audit, stays: Iterable[Stay]) -> None:
             if not charger.min_kw - KW <= charge.kw <= charger.max_kw + KW:
                 message = f"gets {charge.kw:g} kW, which charger {charger.id!r} cannot give,"
                 audit.blame(name, message, charge.start)
+    handover = site.handover_minutes / 60
     still_plugged: set[tuple[Charge, Charge]] = set()
     for charger_id, row in users.items():
         for (before, holder), (charge, name) in pairwise(sorted(row)):
             if before.end > charge.start + HOURS:
                 audit.blame(name, f"shares charger {charger_id!r} with {holder!r}", charge.start)
+            elif holder != name and before.end + handover > charge.start + HOURS:
+                rule = f"site.handover_minutes is {site.handover_minutes:g}"
+                message = f"follows {holder!r} on charger {charger_id!r} too soon ({rule})"
+                audit.blame(name, message, charge.start)
             if holder == name:
                 still_plugged.add((before, charge))
     for name, stay in stays:

@@ -31,7 +31,7 @@ def check_fleet(audit: Audit, fleet: Fleet) -> dict[str, float]:
                 message = f"{vehicle.id!r} drives {before.id!r} and {trip.id!r} {cause}"
                 audit.fault("assignments", message)
         if not vehicle.combustion:
-            by_stay = _stays(audit, vehicle, trips)
+            by_stay = _stays(audit, fleet, vehicle, trips)
             stays += [(vehicle.id, charges) for charges in by_stay]
             km += sum(trip.distance_km for trip in trips)
             missing += _battery(audit, fleet, vehicle, trips, by_stay)
@@ -59,7 +59,9 @@ def _driven(audit: Audit, fleet: Fleet) -> dict[str, list[Trip]]:
     return driven
 
 
-def _stays(audit: Audit, vehicle: Vehicle, trips: Sequence[Trip]) -> list[list[Charge]]:
+def _stays(
+    audit: Audit, fleet: Fleet, vehicle: Vehicle, trips: Sequence[Trip]
+) -> list[list[Charge]]:
     """The vehicle's charges before its first trip, and after each trip."""
     at = audit.horizon.hours_at
     since = at(vehicle.available_from) if vehicle.available_from else 0
@@ -70,8 +72,13 @@ def _stays(audit: Audit, vehicle: Vehicle, trips: Sequence[Trip]) -> list[list[C
     for charge in audit.charges.get(vehicle.id, ()):
         while index < len(trips) and at(trips[index].end) <= charge.start + HOURS:
             index += 1
-        if index < len(trips) and charge.end > at(trips[index].start) + HOURS:
+        spare = at(trips[index].start) - charge.end if index < len(trips) else math.inf
+        if spare < -HOURS:
             audit.blame(vehicle.id, f"charges during trip {trips[index].id!r}", charge.start)
+        elif spare < fleet.ready_minutes / 60 - HOURS:
+            rule = f"fleet.ready_minutes is {fleet.ready_minutes:g}"
+            message = f"still charges just before trip {trips[index].id!r} ({rule})"
+            audit.blame(vehicle.id, message, charge.end)
         stays[index].append(charge)
     return stays
 
@@ -100,6 +107,8 @@ def _battery(
             if lack > KWH:
                 audit.blame(vehicle.id, f"lacks {lack:.3f} kWh for trip {trip.id!r}")
             level -= spent
+            if audit.horizon.hours_at(trip.end) > audit.horizon.hours + HOURS:
+                return 0.0  # away at the end, so there is no level to meet
     # Under full_recharge, a vehicle that stays at home is meant to be filled too.
     lack = max(vehicle.final_kwh, high if fleet.full_recharge else 0) - level
     return shortfall_kwh(lack)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chargeyard.check.audit import Audit
-from chargeyard.model import Circuit, Horizon, PowerInterval, Problem
+from chargeyard.model import Circuit, Horizon, PowerInterval, Problem, billing
 from chargeyard.model.charge import Charge
 from chargeyard.model.tolerance import KW
 from chargeyard.model.wiring import Wiring
@@ -62,7 +62,8 @@ def check_load(audit: Audit) -> dict[str, float]:
 def bill(problem: Problem, root: Load) -> dict[str, float]:
     """The figures of `Summary` that follow from the load on the root circuit."""
     hours, tariff = np.diff(root.edges), problem.tariff
-    peak = float((root.charging_kw + root.base_kw).max(initial=0))
+    site_kw = root.charging_kw + root.base_kw
+    peak = billed_peak = float(site_kw.max(initial=0))
     energy_cost = demand_cost = 0.0
     if tariff is not None:
         solar_kw = np.minimum(root.charging_kw, np.maximum(-root.base_kw, 0))
@@ -72,13 +73,16 @@ def bill(problem: Problem, root: Load) -> dict[str, float]:
         starts, ends = (np.interp(prices[:, side], root.edges, bought) for side in (0, 1))
         energy_cost = float((ends - starts) @ prices[:, 2])
         energy_cost += float(solar_kw @ hours) * tariff.export_per_kwh
-        demand_cost = max(0, peak - tariff.peak_so_far_kw) * tariff.demand_charge_per_kw
+        zone, start = problem.site.time_zone, problem.horizon.start
+        peaks = billing.peaks_kw(tariff, zone, start, root.edges, site_kw)
+        billed_peak, demand_cost = peaks[0], billing.demand_cost(tariff, peaks)
     return {
         "energy_kwh": float(root.charging_kw @ hours),
         "cost": energy_cost + demand_cost,
         "energy_cost": energy_cost,
         "demand_cost": demand_cost,
         "peak_kw": peak,
+        "billed_peak_kw": billed_peak,
     }
 
 

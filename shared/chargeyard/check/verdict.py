@@ -20,8 +20,8 @@ _CHECKS: dict[Kind, Callable[[Audit, Any], dict[str, float]]] = {
     "booking": check_booking,
     "routing": check_routing,
 }
-# The two parts of the cost may be left out, as plans from other tools do.
-_OPTIONAL = frozenset({"energy_cost", "demand_cost"})
+# These may be left out, as older plans and those from other tools do.
+_OPTIONAL = frozenset({"energy_cost", "demand_cost", "billed_peak_kw"})
 
 
 @dataclass(frozen=True)

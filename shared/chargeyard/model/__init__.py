@@ -19,7 +19,17 @@ from chargeyard.model.plan import (
 )
 from chargeyard.model.problem import Problem
 from chargeyard.model.routing import Outlet, Road, RoadVehicle, Routing, Station
-from chargeyard.model.site import Charger, Circuit, Horizon, PowerInterval, Price, Site, Tariff
+from chargeyard.model.site import (
+    Charger,
+    Circuit,
+    DemandCharge,
+    DemandWindow,
+    Horizon,
+    PowerInterval,
+    Price,
+    Site,
+    Tariff,
+)
 
 __all__ = [
     "Assignment",
@@ -29,6 +39,8 @@ __all__ = [
     "ChargeyardError",
     "Circuit",
     "CurvePoint",
+    "DemandCharge",
+    "DemandWindow",
     "Fault",
     "Fleet",
     "Horizon",

@@ -48,6 +48,7 @@ Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST, allow_inf_nan=False),
 NonNegative = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), _NUMERIC]
 Positive = Annotated[float, Field(gt=0, le=_LARGEST, allow_inf_nan=False), _NUMERIC]
 Percent = Annotated[float, Field(ge=0, le=100, allow_inf_nan=False), _NUMERIC]
+Minutes = Annotated[float, Field(ge=0, le=1440, allow_inf_nan=False), _NUMERIC]
 Share = Annotated[float, Field(gt=0, le=1, allow_inf_nan=False), _NUMERIC]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from chargeyard.model.base import Id, Instant, Model, NonNegative, Percent, Positive, Share
+from chargeyard.model.base import Id, Instant, Minutes, Model, NonNegative, Percent, Positive, Share
 
 
 class CurvePoint(Model):
@@ -85,3 +85,4 @@ class Fleet(Model):
     uninterrupted: bool = False
     turnaround_minutes: NonNegative = 0
     reserve_percent: Annotated[float, Field(ge=0, le=1000)] = 0
+    ready_minutes: Minutes = 0

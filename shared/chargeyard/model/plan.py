@@ -94,6 +94,11 @@ class Summary(Model):
     on_arrival_cost: float | None = None
     mean_finish_hours: float | None = None
     max_finish_hours: float | None = None
+    billed_peak_kw: float | None = None
+    low_trips: int | None = None
+    flat_trips: int | None = None
+    on_arrival_energy_cost: float | None = None
+    on_arrival_demand_cost: float | None = None
 
 
 class Bottleneck(Model):

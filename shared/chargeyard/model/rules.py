@@ -73,6 +73,10 @@ def tariff_faults(tariff: Tariff, horizon: Horizon) -> Faults:
     """Every broken rule of a tariff, which must price the whole horizon exactly once."""
     yield from _forward(_rows("tariff.prices", tariff.prices))
     yield from _disjoint("tariff.prices", tariff.prices)
+    charges = _rows("tariff.demand_charges", tariff.demand_charges)
+    yield from _unique(charges)
+    for path, charge in charges:
+        yield from _forward(_rows(f"{path}.windows", charge.windows))
     if not (horizon.start < horizon.end and all(p.start and p.end for p in tariff.prices)):
         return
     covered = horizon.start
@@ -141,11 +145,7 @@ def _fleet(fleet: Fleet, site: Site, horizon: Horizon) -> Faults:
     yield from _unique(trips)
     yield from _known(trips, "vehicle_id", _ids(fleet.vehicles), "vehicle")
     yield from _forward(trips)
-    for path, trip in trips:
-        if trip.start < horizon.start:
-            yield Fault(f"{path}.start", f"is before the horizon starts, {stamp(horizon.start)}")
-        if trip.end > horizon.end:
-            yield Fault(f"{path}.end", f"is after the horizon ends, {stamp(horizon.end)}")
+    yield from _touching(trips, horizon, "start", "end")
     yield from _consumption(vehicles, trips)
 
 
@@ -221,12 +221,17 @@ def _routing(routing: Routing) -> Faults:
 def _stays(rows: Rows, horizon: Horizon) -> Faults:
     yield from _unique(rows)
     yield from _forward(rows, "arrival", "departure")
-    for path, stay in rows:
-        if stay.arrival >= horizon.end:
-            yield Fault(f"{path}.arrival", f"is not before the horizon ends, {stamp(horizon.end)}")
-        if stay.departure <= horizon.start:
+    yield from _touching(rows, horizon, "arrival", "departure")
+
+
+def _touching(rows: Rows, horizon: Horizon, first: str, last: str) -> Faults:
+    """Some part of each item must lie in the horizon."""
+    for path, item in rows:
+        if getattr(item, first) >= horizon.end:
+            yield Fault(f"{path}.{first}", f"is not before the horizon ends, {stamp(horizon.end)}")
+        if getattr(item, last) <= horizon.start:
             message = f"is not after the horizon starts, {stamp(horizon.start)}"
-            yield Fault(f"{path}.departure", message)
+            yield Fault(f"{path}.{last}", message)
 
 
 def _rows(path: str, items: Iterable[Any]) -> Rows:

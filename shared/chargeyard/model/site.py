@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
-from chargeyard.model.base import Id, Instant, Model, NonNegative, Number, Positive
+from chargeyard.model.base import Id, Instant, Minutes, Model, NonNegative, Number, Positive
 
 
 def _known_zone(name: str) -> str:
@@ -18,7 +18,14 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _metered_interval(minutes: int) -> int:
+    if minutes not in (5, 10, 15, 30, 60):
+        raise ValueError(f"must be 5, 10, 15, 30 or 60 (got {minutes})")
+    return minutes
+
+
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
+DemandMinutes = Annotated[int, AfterValidator(_metered_interval)]
 
 
 class Horizon(Model):
@@ -87,6 +94,7 @@ class Site(Model):
     circuits: tuple[Circuit, ...] = ()
     chargers: tuple[Charger, ...] = ()
     plug_ins_per_stay: Annotated[int, Field(ge=1, le=100)] = 1
+    handover_minutes: Minutes = 0
 
 
 class Price(Model):
@@ -97,6 +105,22 @@ class Price(Model):
     per_kwh: Number
 
 
+class DemandWindow(Model):
+    """A stretch of time in which a demand charge applies."""
+
+    start: Instant
+    end: Instant
+
+
+class DemandCharge(Model):
+    """A charge on the site's highest draw in its windows or, with none, at any time."""
+
+    id: Id
+    per_kw: NonNegative
+    peak_so_far_kw: NonNegative = 0
+    windows: Annotated[tuple[DemandWindow, ...], Field(max_length=10_000)] = ()
+
+
 class Tariff(Model):
     """What electricity costs at the site."""
 
@@ -105,3 +129,5 @@ class Tariff(Model):
     demand_charge_per_kw: NonNegative = 0
     export_per_kwh: Number = 0
     peak_so_far_kw: NonNegative = 0
+    demand_interval_minutes: DemandMinutes | None = None
+    demand_charges: Annotated[tuple[DemandCharge, ...], Field(max_length=20)] = ()

@@ -25,9 +25,22 @@ class Feature(Flag):
     FULL_RECHARGE = auto()
     UNINTERRUPTED = auto()
     ALL_OR_NOTHING = auto()
+    DEMAND_INTERVAL = auto()
+    DEMAND_WINDOWS = auto()  # the list `demand_charges`
+    OVERHANG = auto()  # a trip that is under way at the horizon's start or end
+    HANDOVER = auto()
+    READY = auto()
 
 
-EVERYTHING = ~Feature.NONE
+# No method plans for these yet, so each refuses them.
+_UNPLANNED = (
+    Feature.DEMAND_INTERVAL
+    | Feature.DEMAND_WINDOWS
+    | Feature.OVERHANG
+    | Feature.HANDOVER
+    | Feature.READY
+)
+EVERYTHING = ~_UNPLANNED
 
 _IN_LISTS = (
     (Feature.LIMITS, "site", "circuits", "limit_kw"),
@@ -46,6 +59,10 @@ _IN_LISTS = (
 _IN_PARTS = (
     (Feature.CHARGERS, "site", "chargers"),
     (Feature.DEMAND_CHARGE, "tariff", "demand_charge_per_kw"),
+    (Feature.DEMAND_INTERVAL, "tariff", "demand_interval_minutes"),
+    (Feature.DEMAND_WINDOWS, "tariff", "demand_charges"),
+    (Feature.HANDOVER, "site", "handover_minutes"),
+    (Feature.READY, "fleet", "ready_minutes"),
     (Feature.TURNAROUND, "fleet", "turnaround_minutes"),
     (Feature.RESERVE, "fleet", "reserve_percent"),
     (Feature.FULL_RECHARGE, "fleet", "full_recharge"),
@@ -65,6 +82,7 @@ def uses(problem: Problem) -> Iterator[tuple[Feature, str]]:
         index = next((i for i, item in enumerate(items) if is_set(getattr(item, name))), None)
         if index is not None:
             yield feature, f"{part}.{rows}[{index}].{name}"
+    yield from _overhangs(problem)
 
 
 def features(problem: Problem) -> Feature:
@@ -73,6 +91,15 @@ def features(problem: Problem) -> Feature:
     for feature, _ in uses(problem):
         found |= feature
     return found
+
+
+def _overhangs(problem: Problem) -> Iterator[tuple[Feature, str]]:
+    trips, horizon = problem.fleet.trips if problem.fleet else (), problem.horizon
+    early = (f"[{i}].start" for i, trip in enumerate(trips) if trip.start < horizon.start)
+    late = (f"[{i}].end" for i, trip in enumerate(trips) if trip.end > horizon.end)
+    for paths in (early, late):
+        if path := next(paths, None):
+            yield Feature.OVERHANG, f"fleet.trips{path}"
 
 
 def _present(value: object) -> bool:

@@ -35,6 +35,7 @@ class Fleet(_message.Message):
     UNINTERRUPTED_FIELD_NUMBER: _builtins.int
     TURNAROUND_MINUTES_FIELD_NUMBER: _builtins.int
     RESERVE_PERCENT_FIELD_NUMBER: _builtins.int
+    READY_MINUTES_FIELD_NUMBER: _builtins.int
     full_recharge: _builtins.bool
     """A vehicle leaves only when at max_percent, and one that has driven is full again by the end.
     What an idle vehicle then lacks of max_percent counts as missing. Default: false.
@@ -47,6 +48,8 @@ class Fleet(_message.Message):
     """Percent of a trip's energy, 0 to 1,000, that a vehicle must carry on top of that energy when
     it leaves. Default: 0.
     """
+    ready_minutes: _builtins.float
+    """Minutes, 0 to 1,440, before a trip leaves in which its vehicle does not charge. Default: 0."""
     @_builtins.property
     def vehicles(self) -> _containers.RepeatedCompositeFieldContainer[Global___Vehicle]:
         """At most 20,000."""
@@ -64,15 +67,20 @@ class Fleet(_message.Message):
         uninterrupted: _builtins.bool = ...,
         turnaround_minutes: _builtins.float | None = ...,
         reserve_percent: _builtins.float | None = ...,
+        ready_minutes: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_reserve_percent", b"_reserve_percent", "_turnaround_minutes", b"_turnaround_minutes", "reserve_percent", b"reserve_percent", "turnaround_minutes", b"turnaround_minutes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ready_minutes", b"_ready_minutes", "_reserve_percent", b"_reserve_percent", "_turnaround_minutes", b"_turnaround_minutes", "ready_minutes", b"ready_minutes", "reserve_percent", b"reserve_percent", "turnaround_minutes", b"turnaround_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reserve_percent", b"_reserve_percent", "_turnaround_minutes", b"_turnaround_minutes", "full_recharge", b"full_recharge", "reserve_percent", b"reserve_percent", "trips", b"trips", "turnaround_minutes", b"turnaround_minutes", "uninterrupted", b"uninterrupted", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ready_minutes", b"_ready_minutes", "_reserve_percent", b"_reserve_percent", "_turnaround_minutes", b"_turnaround_minutes", "full_recharge", b"full_recharge", "ready_minutes", b"ready_minutes", "reserve_percent", b"reserve_percent", "trips", b"trips", "turnaround_minutes", b"turnaround_minutes", "uninterrupted", b"uninterrupted", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ready_minutes: _TypeAlias = _typing.Literal["ready_minutes"]  # noqa: Y015
+    _WhichOneofArgType__ready_minutes: _TypeAlias = _typing.Literal["_ready_minutes", b"_ready_minutes"]  # noqa: Y015
     _WhichOneofReturnType__reserve_percent: _TypeAlias = _typing.Literal["reserve_percent"]  # noqa: Y015
     _WhichOneofArgType__reserve_percent: _TypeAlias = _typing.Literal["_reserve_percent", b"_reserve_percent"]  # noqa: Y015
     _WhichOneofReturnType__turnaround_minutes: _TypeAlias = _typing.Literal["turnaround_minutes"]  # noqa: Y015
     _WhichOneofArgType__turnaround_minutes: _TypeAlias = _typing.Literal["_turnaround_minutes", b"_turnaround_minutes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ready_minutes) -> _WhichOneofReturnType__ready_minutes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__reserve_percent) -> _WhichOneofReturnType__reserve_percent | None: ...
     @_typing.overload
@@ -140,11 +148,11 @@ class Vehicle(_message.Message):
 
     @_builtins.property
     def available_from(self) -> _timestamp_pb2.Timestamp:
-        """It neither drives nor charges before this. Default: the horizon's start."""
+        """It neither drives nor charges before this. Default: no such time."""
 
     @_builtins.property
     def available_until(self) -> _timestamp_pb2.Timestamp:
-        """It neither drives nor charges after this. Default: the horizon's end."""
+        """It neither drives nor charges after this. Default: no such time."""
 
     def __init__(
         self,
@@ -269,11 +277,15 @@ class Trip(_message.Message):
     """The only vehicle that may drive it. Default: any."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
-        """Within the horizon. Required."""
+        """Before the horizon's end. Required. A trip that starts before the horizon does is under way:
+        pin it with vehicle_id, and give as that vehicle's initial_percent its level before the trip.
+        """
 
     @_builtins.property
     def end(self) -> _timestamp_pb2.Timestamp:
-        """After start and within the horizon. Required."""
+        """After start and after the horizon's start. Required. It may lie after the horizon's end: the
+        trip's whole energy must still be aboard, and its vehicle has no final_percent to meet.
+        """
 
     @_builtins.property
     def requires(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

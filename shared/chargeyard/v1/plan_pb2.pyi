@@ -347,6 +347,11 @@ class Summary(_message.Message):
     ON_ARRIVAL_COST_FIELD_NUMBER: _builtins.int
     MEAN_FINISH_HOURS_FIELD_NUMBER: _builtins.int
     MAX_FINISH_HOURS_FIELD_NUMBER: _builtins.int
+    BILLED_PEAK_KW_FIELD_NUMBER: _builtins.int
+    LOW_TRIPS_FIELD_NUMBER: _builtins.int
+    FLAT_TRIPS_FIELD_NUMBER: _builtins.int
+    ON_ARRIVAL_ENERGY_COST_FIELD_NUMBER: _builtins.int
+    ON_ARRIVAL_DEMAND_COST_FIELD_NUMBER: _builtins.int
     unserved: _builtins.int
     """Count of trips without a vehicle, sessions left short, refusals or stranded vehicles."""
     missing_kwh: _builtins.float
@@ -364,9 +369,9 @@ class Summary(_message.Message):
     energy_cost: _builtins.float
     """Money that charging adds to the site's energy bill, export forgone included."""
     demand_cost: _builtins.float
-    """Money for the rise of peak_kw above the tariff's peak_so_far_kw."""
+    """Money for the rise of each demand charge's peak above its peak_so_far_kw."""
     peak_kw: _builtins.float
-    """kW: the site's highest draw from the grid, base load included."""
+    """kW: the site's highest draw from the grid at any instant, base load included."""
     on_arrival_cost: _builtins.float
     """Money that the same work would cost if each vehicle charged on arrival, within the limits.
     Present where the problem has a tariff.
@@ -375,6 +380,22 @@ class Summary(_message.Message):
     """Routing: hours from the horizon's start to the end of a charge, on average."""
     max_finish_hours: _builtins.float
     """Routing: hours from the horizon's start to the end of the last charge."""
+    billed_peak_kw: _builtins.float
+    """kW: the peak that demand_charge_per_kw is paid on. It is the highest mean over a demand
+    interval, or peak_kw where the tariff has no interval.
+    """
+    low_trips: _builtins.int
+    """A fleet's replay: count of trips that came back under min_percent."""
+    flat_trips: _builtins.int
+    """A fleet's replay: count of trips that ran out of charge on the road."""
+    on_arrival_energy_cost: _builtins.float
+    """Money: the part of on_arrival_cost that is for energy. Less energy_cost, it is saved anew by
+    each plan.
+    """
+    on_arrival_demand_cost: _builtins.float
+    """Money: the part of on_arrival_cost that is for peaks. Less demand_cost, it is saved once in a
+    billing period.
+    """
     def __init__(
         self,
         *,
@@ -391,11 +412,18 @@ class Summary(_message.Message):
         on_arrival_cost: _builtins.float | None = ...,
         mean_finish_hours: _builtins.float | None = ...,
         max_finish_hours: _builtins.float | None = ...,
+        billed_peak_kw: _builtins.float | None = ...,
+        low_trips: _builtins.int | None = ...,
+        flat_trips: _builtins.int | None = ...,
+        on_arrival_energy_cost: _builtins.float | None = ...,
+        on_arrival_demand_cost: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_demand_cost", b"_demand_cost", "_electric_km", b"_electric_km", "_energy_cost", b"_energy_cost", "_energy_kwh", b"_energy_kwh", "_max_finish_hours", b"_max_finish_hours", "_mean_finish_hours", b"_mean_finish_hours", "_missing_kwh", b"_missing_kwh", "_on_arrival_cost", b"_on_arrival_cost", "_peak_kw", b"_peak_kw", "_profit", b"_profit", "_revenue", b"_revenue", "cost", b"cost", "demand_cost", b"demand_cost", "electric_km", b"electric_km", "energy_cost", b"energy_cost", "energy_kwh", b"energy_kwh", "max_finish_hours", b"max_finish_hours", "mean_finish_hours", b"mean_finish_hours", "missing_kwh", b"missing_kwh", "on_arrival_cost", b"on_arrival_cost", "peak_kw", b"peak_kw", "profit", b"profit", "revenue", b"revenue"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_billed_peak_kw", b"_billed_peak_kw", "_cost", b"_cost", "_demand_cost", b"_demand_cost", "_electric_km", b"_electric_km", "_energy_cost", b"_energy_cost", "_energy_kwh", b"_energy_kwh", "_flat_trips", b"_flat_trips", "_low_trips", b"_low_trips", "_max_finish_hours", b"_max_finish_hours", "_mean_finish_hours", b"_mean_finish_hours", "_missing_kwh", b"_missing_kwh", "_on_arrival_cost", b"_on_arrival_cost", "_on_arrival_demand_cost", b"_on_arrival_demand_cost", "_on_arrival_energy_cost", b"_on_arrival_energy_cost", "_peak_kw", b"_peak_kw", "_profit", b"_profit", "_revenue", b"_revenue", "billed_peak_kw", b"billed_peak_kw", "cost", b"cost", "demand_cost", b"demand_cost", "electric_km", b"electric_km", "energy_cost", b"energy_cost", "energy_kwh", b"energy_kwh", "flat_trips", b"flat_trips", "low_trips", b"low_trips", "max_finish_hours", b"max_finish_hours", "mean_finish_hours", b"mean_finish_hours", "missing_kwh", b"missing_kwh", "on_arrival_cost", b"on_arrival_cost", "on_arrival_demand_cost", b"on_arrival_demand_cost", "on_arrival_energy_cost", b"on_arrival_energy_cost", "peak_kw", b"peak_kw", "profit", b"profit", "revenue", b"revenue"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_demand_cost", b"_demand_cost", "_electric_km", b"_electric_km", "_energy_cost", b"_energy_cost", "_energy_kwh", b"_energy_kwh", "_max_finish_hours", b"_max_finish_hours", "_mean_finish_hours", b"_mean_finish_hours", "_missing_kwh", b"_missing_kwh", "_on_arrival_cost", b"_on_arrival_cost", "_peak_kw", b"_peak_kw", "_profit", b"_profit", "_revenue", b"_revenue", "cost", b"cost", "demand_cost", b"demand_cost", "electric_km", b"electric_km", "energy_cost", b"energy_cost", "energy_kwh", b"energy_kwh", "max_finish_hours", b"max_finish_hours", "mean_finish_hours", b"mean_finish_hours", "missing_kwh", b"missing_kwh", "on_arrival_cost", b"on_arrival_cost", "peak_kw", b"peak_kw", "profit", b"profit", "revenue", b"revenue", "unserved", b"unserved"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_billed_peak_kw", b"_billed_peak_kw", "_cost", b"_cost", "_demand_cost", b"_demand_cost", "_electric_km", b"_electric_km", "_energy_cost", b"_energy_cost", "_energy_kwh", b"_energy_kwh", "_flat_trips", b"_flat_trips", "_low_trips", b"_low_trips", "_max_finish_hours", b"_max_finish_hours", "_mean_finish_hours", b"_mean_finish_hours", "_missing_kwh", b"_missing_kwh", "_on_arrival_cost", b"_on_arrival_cost", "_on_arrival_demand_cost", b"_on_arrival_demand_cost", "_on_arrival_energy_cost", b"_on_arrival_energy_cost", "_peak_kw", b"_peak_kw", "_profit", b"_profit", "_revenue", b"_revenue", "billed_peak_kw", b"billed_peak_kw", "cost", b"cost", "demand_cost", b"demand_cost", "electric_km", b"electric_km", "energy_cost", b"energy_cost", "energy_kwh", b"energy_kwh", "flat_trips", b"flat_trips", "low_trips", b"low_trips", "max_finish_hours", b"max_finish_hours", "mean_finish_hours", b"mean_finish_hours", "missing_kwh", b"missing_kwh", "on_arrival_cost", b"on_arrival_cost", "on_arrival_demand_cost", b"on_arrival_demand_cost", "on_arrival_energy_cost", b"on_arrival_energy_cost", "peak_kw", b"peak_kw", "profit", b"profit", "revenue", b"revenue", "unserved", b"unserved"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__billed_peak_kw: _TypeAlias = _typing.Literal["billed_peak_kw"]  # noqa: Y015
+    _WhichOneofArgType__billed_peak_kw: _TypeAlias = _typing.Literal["_billed_peak_kw", b"_billed_peak_kw"]  # noqa: Y015
     _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
     _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
     _WhichOneofReturnType__demand_cost: _TypeAlias = _typing.Literal["demand_cost"]  # noqa: Y015
@@ -406,6 +434,10 @@ class Summary(_message.Message):
     _WhichOneofArgType__energy_cost: _TypeAlias = _typing.Literal["_energy_cost", b"_energy_cost"]  # noqa: Y015
     _WhichOneofReturnType__energy_kwh: _TypeAlias = _typing.Literal["energy_kwh"]  # noqa: Y015
     _WhichOneofArgType__energy_kwh: _TypeAlias = _typing.Literal["_energy_kwh", b"_energy_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__flat_trips: _TypeAlias = _typing.Literal["flat_trips"]  # noqa: Y015
+    _WhichOneofArgType__flat_trips: _TypeAlias = _typing.Literal["_flat_trips", b"_flat_trips"]  # noqa: Y015
+    _WhichOneofReturnType__low_trips: _TypeAlias = _typing.Literal["low_trips"]  # noqa: Y015
+    _WhichOneofArgType__low_trips: _TypeAlias = _typing.Literal["_low_trips", b"_low_trips"]  # noqa: Y015
     _WhichOneofReturnType__max_finish_hours: _TypeAlias = _typing.Literal["max_finish_hours"]  # noqa: Y015
     _WhichOneofArgType__max_finish_hours: _TypeAlias = _typing.Literal["_max_finish_hours", b"_max_finish_hours"]  # noqa: Y015
     _WhichOneofReturnType__mean_finish_hours: _TypeAlias = _typing.Literal["mean_finish_hours"]  # noqa: Y015
@@ -414,12 +446,18 @@ class Summary(_message.Message):
     _WhichOneofArgType__missing_kwh: _TypeAlias = _typing.Literal["_missing_kwh", b"_missing_kwh"]  # noqa: Y015
     _WhichOneofReturnType__on_arrival_cost: _TypeAlias = _typing.Literal["on_arrival_cost"]  # noqa: Y015
     _WhichOneofArgType__on_arrival_cost: _TypeAlias = _typing.Literal["_on_arrival_cost", b"_on_arrival_cost"]  # noqa: Y015
+    _WhichOneofReturnType__on_arrival_demand_cost: _TypeAlias = _typing.Literal["on_arrival_demand_cost"]  # noqa: Y015
+    _WhichOneofArgType__on_arrival_demand_cost: _TypeAlias = _typing.Literal["_on_arrival_demand_cost", b"_on_arrival_demand_cost"]  # noqa: Y015
+    _WhichOneofReturnType__on_arrival_energy_cost: _TypeAlias = _typing.Literal["on_arrival_energy_cost"]  # noqa: Y015
+    _WhichOneofArgType__on_arrival_energy_cost: _TypeAlias = _typing.Literal["_on_arrival_energy_cost", b"_on_arrival_energy_cost"]  # noqa: Y015
     _WhichOneofReturnType__peak_kw: _TypeAlias = _typing.Literal["peak_kw"]  # noqa: Y015
     _WhichOneofArgType__peak_kw: _TypeAlias = _typing.Literal["_peak_kw", b"_peak_kw"]  # noqa: Y015
     _WhichOneofReturnType__profit: _TypeAlias = _typing.Literal["profit"]  # noqa: Y015
     _WhichOneofArgType__profit: _TypeAlias = _typing.Literal["_profit", b"_profit"]  # noqa: Y015
     _WhichOneofReturnType__revenue: _TypeAlias = _typing.Literal["revenue"]  # noqa: Y015
     _WhichOneofArgType__revenue: _TypeAlias = _typing.Literal["_revenue", b"_revenue"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__billed_peak_kw) -> _WhichOneofReturnType__billed_peak_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
     @_typing.overload
@@ -431,6 +469,10 @@ class Summary(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__energy_kwh) -> _WhichOneofReturnType__energy_kwh | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__flat_trips) -> _WhichOneofReturnType__flat_trips | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__low_trips) -> _WhichOneofReturnType__low_trips | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_finish_hours) -> _WhichOneofReturnType__max_finish_hours | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_finish_hours) -> _WhichOneofReturnType__mean_finish_hours | None: ...
@@ -438,6 +480,10 @@ class Summary(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__missing_kwh) -> _WhichOneofReturnType__missing_kwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__on_arrival_cost) -> _WhichOneofReturnType__on_arrival_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_arrival_demand_cost) -> _WhichOneofReturnType__on_arrival_demand_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_arrival_energy_cost) -> _WhichOneofReturnType__on_arrival_energy_cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_kw) -> _WhichOneofReturnType__peak_kw | None: ...
     @_typing.overload

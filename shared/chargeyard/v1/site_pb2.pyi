@@ -12,10 +12,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -41,7 +41,7 @@ class Horizon(_message.Message):
 
     @_builtins.property
     def end(self) -> _timestamp_pb2.Timestamp:
-        """After start, by at most 7 days. Required."""
+        """After start, by at most 35 days. Required."""
 
     def __init__(
         self,
@@ -71,6 +71,7 @@ class Site(_message.Message):
     CIRCUITS_FIELD_NUMBER: _builtins.int
     CHARGERS_FIELD_NUMBER: _builtins.int
     PLUG_INS_PER_STAY_FIELD_NUMBER: _builtins.int
+    HANDOVER_MINUTES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Default: none. Required to store the site or dispatch it live."""
     time_zone: _builtins.str
@@ -78,6 +79,10 @@ class Site(_message.Message):
     plug_ins_per_stay: _builtins.int
     """How often staff may plug one vehicle in during one stay, 1 to 100. Default: 1, so a vehicle
     holds one charger from its first charge of a stay to its last.
+    """
+    handover_minutes: _builtins.float
+    """Minutes, 0 to 1,440, from one vehicle's last charge on a charger to the next vehicle's first.
+    Default: 0.
     """
     @_builtins.property
     def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
@@ -95,17 +100,22 @@ class Site(_message.Message):
         circuits: _abc.Iterable[Global___Circuit] | None = ...,
         chargers: _abc.Iterable[Global___Charger] | None = ...,
         plug_ins_per_stay: _builtins.int | None = ...,
+        handover_minutes: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "chargers", b"chargers", "circuits", b"circuits", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "chargers", b"chargers", "circuits", b"circuits", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__handover_minutes: _TypeAlias = _typing.Literal["handover_minutes"]  # noqa: Y015
+    _WhichOneofArgType__handover_minutes: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes"]  # noqa: Y015
     _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
     _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
     _WhichOneofReturnType__plug_ins_per_stay: _TypeAlias = _typing.Literal["plug_ins_per_stay"]  # noqa: Y015
     _WhichOneofArgType__plug_ins_per_stay: _TypeAlias = _typing.Literal["_plug_ins_per_stay", b"_plug_ins_per_stay"]  # noqa: Y015
     _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
     _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__handover_minutes) -> _WhichOneofReturnType__handover_minutes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
     @_typing.overload
@@ -258,6 +268,8 @@ class Tariff(_message.Message):
     DEMAND_CHARGE_PER_KW_FIELD_NUMBER: _builtins.int
     EXPORT_PER_KWH_FIELD_NUMBER: _builtins.int
     PEAK_SO_FAR_KW_FIELD_NUMBER: _builtins.int
+    DEMAND_INTERVAL_MINUTES_FIELD_NUMBER: _builtins.int
+    DEMAND_CHARGES_FIELD_NUMBER: _builtins.int
     currency: _builtins.str
     """Such as "EUR". All money in the problem and its plan is in this currency. Required."""
     demand_charge_per_kw: _builtins.float
@@ -266,9 +278,18 @@ class Tariff(_message.Message):
     """Money per kWh that surplus solar would earn if no vehicle took it, of any sign. Default: 0."""
     peak_so_far_kw: _builtins.float
     """kW, 0 or more: the peak already paid for in this billing period. Default: 0."""
+    demand_interval_minutes: _builtins.int
+    """Minutes: 5, 10, 15, 30 or 60, counted on the site's clock. A peak is then the highest mean
+    draw over one such interval, and one that the horizon cuts counts by its part inside.
+    Default: a plan's peak is instantaneous, and live dispatch takes 15 minutes.
+    """
     @_builtins.property
     def prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
         """Must cover the horizon with no gap and no overlap. Required."""
+
+    @_builtins.property
+    def demand_charges(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandCharge]:
+        """Each is paid beside demand_charge_per_kw. At most 20. Default: none."""
 
     def __init__(
         self,
@@ -278,13 +299,17 @@ class Tariff(_message.Message):
         demand_charge_per_kw: _builtins.float | None = ...,
         export_per_kwh: _builtins.float | None = ...,
         peak_so_far_kw: _builtins.float | None = ...,
+        demand_interval_minutes: _builtins.int | None = ...,
+        demand_charges: _abc.Iterable[Global___DemandCharge] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_per_kw", b"_demand_charge_per_kw", "_export_per_kwh", b"_export_per_kwh", "_peak_so_far_kw", b"_peak_so_far_kw", "demand_charge_per_kw", b"demand_charge_per_kw", "export_per_kwh", b"export_per_kwh", "peak_so_far_kw", b"peak_so_far_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_per_kw", b"_demand_charge_per_kw", "_demand_interval_minutes", b"_demand_interval_minutes", "_export_per_kwh", b"_export_per_kwh", "_peak_so_far_kw", b"_peak_so_far_kw", "demand_charge_per_kw", b"demand_charge_per_kw", "demand_interval_minutes", b"demand_interval_minutes", "export_per_kwh", b"export_per_kwh", "peak_so_far_kw", b"peak_so_far_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_per_kw", b"_demand_charge_per_kw", "_export_per_kwh", b"_export_per_kwh", "_peak_so_far_kw", b"_peak_so_far_kw", "currency", b"currency", "demand_charge_per_kw", b"demand_charge_per_kw", "export_per_kwh", b"export_per_kwh", "peak_so_far_kw", b"peak_so_far_kw", "prices", b"prices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_per_kw", b"_demand_charge_per_kw", "_demand_interval_minutes", b"_demand_interval_minutes", "_export_per_kwh", b"_export_per_kwh", "_peak_so_far_kw", b"_peak_so_far_kw", "currency", b"currency", "demand_charge_per_kw", b"demand_charge_per_kw", "demand_charges", b"demand_charges", "demand_interval_minutes", b"demand_interval_minutes", "export_per_kwh", b"export_per_kwh", "peak_so_far_kw", b"peak_so_far_kw", "prices", b"prices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__demand_charge_per_kw: _TypeAlias = _typing.Literal["demand_charge_per_kw"]  # noqa: Y015
     _WhichOneofArgType__demand_charge_per_kw: _TypeAlias = _typing.Literal["_demand_charge_per_kw", b"_demand_charge_per_kw"]  # noqa: Y015
+    _WhichOneofReturnType__demand_interval_minutes: _TypeAlias = _typing.Literal["demand_interval_minutes"]  # noqa: Y015
+    _WhichOneofArgType__demand_interval_minutes: _TypeAlias = _typing.Literal["_demand_interval_minutes", b"_demand_interval_minutes"]  # noqa: Y015
     _WhichOneofReturnType__export_per_kwh: _TypeAlias = _typing.Literal["export_per_kwh"]  # noqa: Y015
     _WhichOneofArgType__export_per_kwh: _TypeAlias = _typing.Literal["_export_per_kwh", b"_export_per_kwh"]  # noqa: Y015
     _WhichOneofReturnType__peak_so_far_kw: _TypeAlias = _typing.Literal["peak_so_far_kw"]  # noqa: Y015
@@ -292,11 +317,88 @@ class Tariff(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__demand_charge_per_kw) -> _WhichOneofReturnType__demand_charge_per_kw | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__demand_interval_minutes) -> _WhichOneofReturnType__demand_interval_minutes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__export_per_kwh) -> _WhichOneofReturnType__export_per_kwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_so_far_kw) -> _WhichOneofReturnType__peak_so_far_kw | None: ...
 
 Global___Tariff: _TypeAlias = Tariff  # noqa: Y015
+
+@_typing.final
+class DemandCharge(_message.Message):
+    """A charge on the site's highest draw at certain times, such as weekday afternoons."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    PER_KW_FIELD_NUMBER: _builtins.int
+    PEAK_SO_FAR_KW_FIELD_NUMBER: _builtins.int
+    WINDOWS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among the demand charges. Required."""
+    per_kw: _builtins.float
+    """Money per kW by which its peak rises above peak_so_far_kw, 0 or more. Required."""
+    peak_so_far_kw: _builtins.float
+    """kW, 0 or more: its peak already paid for in this billing period. Default: 0."""
+    @_builtins.property
+    def windows(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandWindow]:
+        """Its peak is that of the demand intervals that touch one of these. At most 10,000.
+        Default: all times.
+        """
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        per_kw: _builtins.float | None = ...,
+        peak_so_far_kw: _builtins.float | None = ...,
+        windows: _abc.Iterable[Global___DemandWindow] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_peak_so_far_kw", b"_peak_so_far_kw", "_per_kw", b"_per_kw", "peak_so_far_kw", b"peak_so_far_kw", "per_kw", b"per_kw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_peak_so_far_kw", b"_peak_so_far_kw", "_per_kw", b"_per_kw", "id", b"id", "peak_so_far_kw", b"peak_so_far_kw", "per_kw", b"per_kw", "windows", b"windows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__peak_so_far_kw: _TypeAlias = _typing.Literal["peak_so_far_kw"]  # noqa: Y015
+    _WhichOneofArgType__peak_so_far_kw: _TypeAlias = _typing.Literal["_peak_so_far_kw", b"_peak_so_far_kw"]  # noqa: Y015
+    _WhichOneofReturnType__per_kw: _TypeAlias = _typing.Literal["per_kw"]  # noqa: Y015
+    _WhichOneofArgType__per_kw: _TypeAlias = _typing.Literal["_per_kw", b"_per_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_so_far_kw) -> _WhichOneofReturnType__peak_so_far_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_kw) -> _WhichOneofReturnType__per_kw | None: ...
+
+Global___DemandCharge: _TypeAlias = DemandCharge  # noqa: Y015
+
+@_typing.final
+class DemandWindow(_message.Message):
+    """A stretch of time in which a demand charge applies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Required."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """After start. Required."""
+
+    def __init__(
+        self,
+        *,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DemandWindow: _TypeAlias = DemandWindow  # noqa: Y015
 
 @_typing.final
 class Price(_message.Message):
