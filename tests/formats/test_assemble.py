@@ -41,7 +41,7 @@ def test_the_horizon_may_be_set():
     problem = built(*FLEET, "--start=05:00", "--end=05:00")
     assert ends(problem) == ("2027-03-09T04:00:00Z", "2027-03-10T04:00:00Z")
     problem = built(*FLEET, "--end=24:00")
-    assert max(trip.end for trip in problem.fleet.trips) > problem.horizon.end
+    assert max(trip["end"] for trip in problem["fleet"]["trips"]) > ends(problem)[1]
 
 
 def test_prices_that_end_after_the_last_trip_shorten_the_horizon_and_say_so(write, one_day):
