@@ -16,6 +16,7 @@ from chargeyard.live.handlers.turn import Effect, Turn
 from chargeyard.live.policies import registry
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
 from chargeyard.live.site import clock
+from chargeyard.live.site.migration import migrate
 from chargeyard.live.site.setup import adopt
 from chargeyard.live.site.state import NEVER, SiteState
 from chargeyard.live.site.view import LiveSite
@@ -46,6 +47,7 @@ class Dispatcher:
         on_error: Callable[[Exception], None] = _reraise,
     ) -> None:
         self.site = LiveSite(config, state)
+        migrate(self.site)
         self._policy = policy or registry.choose(config.as_problem(), config.policy)
         self._stopwatch, self._on_error = stopwatch, on_error
 

@@ -53,7 +53,7 @@ class Policy:
     """A way to run one kind of site. A policy's module exports one, named `POLICY`.
 
     `decide` has a turn after each event that matters, at each step, and when a car is full or a
-    limit or price changes. It keeps nothing outside `state.memory`, where `learn` also notes what
+    limit or price changes. It keeps nothing outside `state.policy`, where `learn` also notes what
     a past day teaches. With `queue`, waiting cars get the free chargers before each turn, lowest
     key first.
     """

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.site.accounts import month_end
+from chargeyard.live.site.memory import PolicyMemory
 from chargeyard.live.site.state import FleetVehicle, Hold
 from chargeyard.live.site.vehicles import park, set_level
 from chargeyard.live.site.view import LiveSite
@@ -17,7 +18,7 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
         if faults := list(_in_use(site, earlier)):
             raise InvalidInputError(faults)
         if earlier.policy != config.policy:
-            state.memory.clear()
+            state.policy = PolicyMemory()
     circuit_ids = {circuit.id for circuit in site.supply.wiring.circuits}
     state.limits = {name: row for name, row in state.limits.items() if name in circuit_ids}
     state.base_load = {name: row for name, row in state.base_load.items() if name in circuit_ids}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pydantic import ConfigDict, TypeAdapter
 
 from chargeyard.live.answer import Block
+from chargeyard.live.site.memory import PolicyMemory
 from chargeyard.live.site.timeline import Piece
 from chargeyard.model import Reservation, Trip
 
@@ -150,7 +151,7 @@ class Totals:
 
 @dataclass(slots=True)
 class SiteState:
-    """A site at the time `now`. A policy reads it, and writes only to `memory`."""
+    """A site at the time `now`. A policy reads it, and writes only to `policy`."""
 
     now: float
     cars: dict[str, Car] = field(default_factory=dict)
@@ -159,7 +160,8 @@ class SiteState:
     trips: dict[str, OpenTrip] = field(default_factory=dict)
     expected_departures: list[float] = field(default_factory=list)
     plan: DayPlan = field(default_factory=DayPlan)
-    memory: dict[str, list[float]] = field(default_factory=dict)
+    policy: PolicyMemory = field(default_factory=PolicyMemory)
+    memory: dict[str, list[float]] = field(default_factory=dict)  # release 1.0's, until migrated
     limits: dict[str, list[Piece]] = field(default_factory=dict)  # by circuit
     base_load: dict[str, list[Piece]] = field(default_factory=dict)
     prices: list[Piece] = field(default_factory=list)

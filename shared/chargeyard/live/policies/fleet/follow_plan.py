@@ -12,14 +12,12 @@ from chargeyard.live.policies.fleet.duties.agenda import SHORT_KWH, Agenda, forg
 from chargeyard.live.policies.fleet.duties.repair import insist, place, rescue, stand_by
 from chargeyard.live.policies.fleet.duties.review import up_for_review
 from chargeyard.live.policy import Foresight, Orders, Policy
+from chargeyard.live.site.memory import FleetMemory
 from chargeyard.live.site.state import OpenTrip
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import EVERYTHING
 
-_FINAL = "final "
-_FOLLOWING = "following"
-_UPSET = "upset"
 # A trip with no vehicle is tried again in its last hour, at each step and each return.
 _RETRY_SECONDS = HOUR
 # The time allowed for charging after a trip that ends later than the plan does.
@@ -29,8 +27,8 @@ _OVERTIME_SECONDS = 12 * HOUR
 def _decide(site: LiveSite) -> Orders:
     state = site.state
     if site.due(state.plan.end):
-        if state.memory.pop(_FOLLOWING, None) is not None:
-            state.memory.clear()
+        if state.policy.fleet.following:
+            state.policy.fleet = FleetMemory()
         return balanced.POLICY.decide(site)
     agenda = _agenda(site, _drivers(site))
     review = up_for_review(site)
@@ -38,7 +36,7 @@ def _decide(site: LiveSite) -> Orders:
         agenda.make_room()
     _serve_trips(agenda, retry=bool(review.vehicles))
     # A pool's plan leaves nobody full without need, which is fine only while all goes well.
-    if site.fleet.full_recharge and _UPSET in state.memory and state.trips:
+    if site.fleet.full_recharge and state.policy.fleet.upset and state.trips:
         stand_by(agenda)
     for name, duty in agenda.duties.items():
         if duty.lack_kwh > SHORT_KWH and name in review.vehicles and not site.over():
@@ -51,14 +49,14 @@ def _drivers(site: LiveSite) -> dict[str, str | None]:
     state = site.state
     drivers = {name: row.vehicle_id for name, row in state.trips.items() if not row.released}
     plans = [event.day_planned for event in site.news if event.day_planned]
-    if plans or _FOLLOWING not in state.memory:
+    if plans or not state.policy.fleet.following:
         forget_changes(site)
-        state.memory.pop(_UPSET, None)
+        state.policy.fleet.upset = False
         replanned = [row.trip_id for planned in plans for row in planned.plan.assignments]
-        for name in replanned if _FOLLOWING in state.memory else state.plan.assignments:
+        for name in replanned if state.policy.fleet.following else state.plan.assignments:
             if name in drivers:
                 drivers[name] = state.plan.assignments[name]
-        state.memory[_FOLLOWING] = []
+        state.policy.fleet.following = True
     for planned in plans:
         _note_final_levels(site, planned)
     return drivers
@@ -83,7 +81,10 @@ def _note_final_levels(site: LiveSite, planned: DayPlanned) -> None:
             wanted_kwh = (
                 vehicle.kwh_at(vehicle.max_percent) if fleet.full_recharge else vehicle.final_kwh
             )
-            site.state.memory[_FINAL + name] = [min(wanted_kwh, vehicle.initial_kwh + gained_kwh)]
+            reached_kwh = vehicle.initial_kwh + gained_kwh
+            site.state.policy.fleet.final_kwh[name] = min(wanted_kwh, reached_kwh)
+                wanted_kwh, vehicle.initial_kwh + gained_kwh
+            )
 
 
 def _agenda(site: LiveSite, drivers: dict[str, str | None]) -> Agenda:
@@ -95,7 +96,7 @@ def _agenda(site: LiveSite, drivers: dict[str, str | None]) -> Agenda:
         row.end + _OVERTIME_SECONDS for row in state.trips.values() if row.end > state.plan.end
     ]
     final_kwh = {
-        name: state.memory.get(_FINAL + name, [vehicle.final_kwh])[0]
+        name: state.policy.fleet.final_kwh.get(name, vehicle.final_kwh)
         for name, vehicle in site.vehicles.items()
     }
     end = min(site.end, max([state.plan.end, *overtime]))
@@ -121,7 +122,7 @@ def _serve_trips(agenda: Agenda, retry: bool) -> None:
         if not failing or (site.over() and not site.due(min(failing)[0])):
             break
         _, name, row = min(failing)
-        site.state.memory[_UPSET] = []
+        site.state.policy.fleet.upset = True
         waiting += [other for other in rescue(agenda, name, row) if other is not row]
     waiting.sort(key=lambda row: row.start)
     for row in waiting:

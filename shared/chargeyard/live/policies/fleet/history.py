@@ -37,8 +37,10 @@ def _bin_starts(start: float, end: float) -> range:
 
 def _tally(site: LiveSite) -> tuple[list[float], list[float]]:
     """By bin, the departures and the days that they were counted over."""
-    memory = site.state.memory
-    return memory.setdefault("departures", [0.0] * _BINS), memory.setdefault("days", [0.0] * _BINS)
+    seen = site.state.policy.departures
+    if not seen.counts:
+        seen.counts, seen.days = [0.0] * _BINS, [0.0] * _BINS
+    return seen.counts, seen.days
 
 
 def _observe(site: LiveSite, start: float, end: float, departures: Iterable[float]) -> None:
@@ -56,10 +58,10 @@ def _learn(site: LiveSite, day: Problem) -> None:
 
 
 def _expected(site: LiveSite, end: float, count: int) -> Floats:
-    memory, now = site.state.memory, site.now
+    seen, now = site.state.policy.departures, site.now
     leaving = [r.start for r in site.state.trips.values() if site.due(r.start) and not r.released]
-    _observe(site, memory.get("observed until", [now])[0], now + 1, leaving)
-    memory["observed until"] = [now + 1]
+    _observe(site, seen.observed_until or now, now + 1, leaving)
+    seen.observed_until = now + 1
     times = np.array([now, *_bin_starts(now + 1, end)])
     counts, days = (np.array(row)[[_bin_of(site, t) for t in times]] for row in _tally(site))
     mean = np.where(days > 0, counts / np.maximum(days, 1), count)

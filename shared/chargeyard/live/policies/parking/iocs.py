@@ -10,6 +10,7 @@ import numpy as np
 from chargeyard.live.policies.parking.priority.rules import SITE, by_arrival
 from chargeyard.live.policies.parking.rolling.lookahead import Lookahead, look_ahead
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
+from chargeyard.live.site.memory import ReservedEnergy
 from chargeyard.live.site.state import NO_KW, NO_KWH
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
@@ -21,7 +22,7 @@ from chargeyard.solvers.toolkit.arrays import Floats
 
 def _decide(site: LiveSite) -> Orders:
     if not (cars := site.chargeable()):
-        site.state.memory.clear()
+        site.state.policy.reserved.clear()
         return Orders()
     view = look_ahead(site, cars)
     lot, reserved = view.lot, _reserved(site, view)
@@ -54,23 +55,24 @@ def _load(lot: ParkingLot, kw: Floats) -> Floats:
 
 
 def _remember(site: LiveSite, view: Lookahead, kw: Floats) -> None:
-    """Keep each reservation as the corners of its energy over time: the times, then the kWh."""
-    memory = site.state.memory
-    memory.clear()
+    """Keep each reservation as the corners of its energy over time."""
+    reserved = site.state.policy.reserved
+    reserved.clear()
     for row in np.flatnonzero(kw.any(1)).tolist():
         corners = np.flatnonzero(np.diff(kw[row], prepend=-1, append=-1))
         kwh = np.concatenate([[0], np.cumsum(kw[row] * view.lot.hours)])
-        memory[view.cars[row].id] = [*view.edges[corners].tolist(), *kwh[corners].tolist()]
+        times = view.edges[corners].tolist()
+        reserved[view.cars[row].id] = ReservedEnergy(times, kwh[corners].tolist())
 
 
 def _reserved(site: LiveSite, view: Lookahead) -> Floats:
     """By car and slot, the reservations that would still fill their car in time."""
     lot, kw = view.lot, np.zeros((len(view.cars), view.grid.slots))
     for row, car in enumerate(view.cars):
-        if corners := site.state.memory.get(car.id):
-            half, end = len(corners) // 2, lot.end_slot[row]
+        if corners := site.state.policy.reserved.get(car.id):
+            end = lot.end_slot[row]
             edges = view.edges[: end + 1]
-            kwh = np.diff(np.interp(edges, corners[:half], corners[half:]))
+            kwh = np.diff(np.interp(edges, corners.times, corners.kwh))
             rates = kwh * HOUR / np.diff(edges)
             if (
                 abs(kwh.sum() - car.remaining_kwh) < NO_KWH

@@ -1,8 +1,8 @@
 """A valid schedule for any site in one pass through time, least slack first.
 
-Each slot is shared out in three rounds: what floors cannot do without, what targets cannot do
-without, and then all that is left. A vehicle is plugged in only when it gets power, and unplugged
-when it is done or can better spare the charger than one that waits.
+Each slot is shared out in rounds: what floors cannot do without, what an earlier schedule gave,
+what targets cannot do without, and then all that is left. A vehicle is plugged in only when it gets
+power, and unplugged when it is done or can better spare the charger than one that waits.
 
 The schedule obeys every limit, ceiling, charger and curve, and charges early whatever the price.
 It may miss a floor or a target that a cleverer schedule meets: it shows that needs can be met,
@@ -25,7 +25,7 @@ from chargeyard.solvers.charging.site import (
 from chargeyard.solvers.toolkit.arrays import Row
 from chargeyard.solvers.toolkit.jit import lean_kernel
 
-_FLOORS, _TARGETS, _REST = range(3)
+_FLOORS, _EARLIER, _TARGETS, _REST = range(4)
 # After so many vehicles have found no charger in a round, the less urgent ones do not look.
 _MOST_REFUSALS = 4
 _ENOUGH_CHOICES = 64  # of charger, on a site with very many
@@ -68,8 +68,9 @@ def least_laxity_in_style(
         if count:
             sort_by(workspace.rank, workspace.queue, count)
             pressed = least < workspace.clock[slot + 1] - workspace.clock[slot]
-            for turn in range(_FLOORS if pressed else _REST, _REST + 1):
-                _share_out(site, workspace, slot, count, turn)
+            for turn in range(_REST + 1):
+                if len(workspace.earlier_kw) > 0 if turn == _EARLIER else pressed or turn == _REST:
+                    _share_out(site, workspace, slot, count, turn)
     short = loss = 0.0
     for number, vehicle in enumerate(site.vehicles):
         state = workspace.state[number]
@@ -131,6 +132,8 @@ def _share_out(site: ChargingSite, workspace: Workspace, slot: int, count: int, 
         kw = (workspace.clock[slot + 1] - workspace.clock[slot] - slack) * state["rate_kw"] / hours
         if turn == _REST:
             kw = workspace.budget_kw[slot] - workspace.load[0, slot]
+        elif turn == _EARLIER:
+            kw = workspace.earlier_kw[number, slot]
         if kw < TINY or state["block_end"]:
             continue
         charger = state["charger"]
@@ -180,12 +183,14 @@ def _find_charger(
         longer = -state["slack_off"] * (state["best_kw"] / high - 1)
         if turn == _REST and longer > state["slack"] > 0:
             continue
+        if turn == _EARLIER and holder < 0 and charger == workspace.earlier_charger[number, slot]:
+            return charger
         key = (kw, spare, -site.chargers[charger]["max_kw"])
         if key > best_key:
             best, best_key = charger, key
         choices += 1
         ideal = holder < 0 and kw == state["best_kw"] == site.chargers[charger]["max_kw"]
-        if ideal or choices == _ENOUGH_CHOICES:
+        if (ideal and turn != _EARLIER) or choices == _ENOUGH_CHOICES:
             break
     return best
 

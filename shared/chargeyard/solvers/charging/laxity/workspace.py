@@ -33,7 +33,7 @@ STATE = np.dtype(
 
 
 class Workspace(NamedTuple):
-    """A pass's answer, two means to steer it, and its working space."""
+    """A pass's answer, the means to steer it, and its working space."""
 
     kw: Floats  # by vehicle and slot
     charger: Table  # by vehicle and slot; meaningful where there is power
@@ -41,6 +41,13 @@ class Workspace(NamedTuple):
     load: Floats  # by circuit and slot
     haste: Floats  # by vehicle: hours by which to treat it as more urgent than it is
     budget_kw: Floats  # by slot: the site's charging, which only those who cannot wait may exceed
+    # By vehicle, for a pass that begins in the midst of its first stay: its charger, or -1, and
+    # how often it has been plugged in.
+    seat: Ints
+    plug_ins: Ints
+    # By vehicle and slot, an earlier schedule to keep to where that is possible. May have no rows.
+    earlier_kw: Floats
+    earlier_charger: Ints
     clock: Floats  # by edge: the hours so far in which there was power to be had
     holder: Ints  # by charger
     rank: Floats  # by vehicle: the lowest is served first
@@ -57,6 +64,10 @@ def new_workspace(site: ChargingSite) -> Workspace:
         load=np.zeros(site.headroom_kw.shape),
         haste=np.zeros(count),
         budget_kw=np.full(slots, np.inf),
+        seat=np.full(count, -1, dtype=np.int64),
+        plug_ins=np.zeros(count, dtype=np.int64),
+        earlier_kw=np.zeros((0, slots)),
+        earlier_charger=np.zeros((0, slots), dtype=np.int64),
         clock=np.zeros(slots + 1),
         holder=np.zeros(len(site.chargers), dtype=np.int64),
         rank=np.zeros(count),
@@ -66,7 +77,7 @@ def new_workspace(site: ChargingSite) -> Workspace:
 
 @lean_kernel
 def clear(site: ChargingSite, workspace: Workspace) -> None:
-    """Put every vehicle before its first stay, with nothing drawn."""
+    """Put every vehicle in or before its first stay, with nothing drawn."""
     workspace.kw.fill(0.0)
     workspace.load.fill(0.0)
     workspace.holder.fill(-1)
@@ -76,8 +87,10 @@ def clear(site: ChargingSite, workspace: Workspace) -> None:
     for number, vehicle in enumerate(site.vehicles):
         state = workspace.state[number]
         state["short_kwh"] = state["lack_kwh"] = state["drawn_kwh"] = 0.0
-        state["stay"], state["charger"] = vehicle["first_stay"], -1
-        state["plug_ins"] = state["block_end"] = 0
+        state["stay"], state["charger"] = vehicle["first_stay"], workspace.seat[number]
+        state["plug_ins"], state["block_end"] = workspace.plug_ins[number], 0
+        if state["charger"] >= 0:
+            workspace.holder[state["charger"]] = number
         state["best_kw"] = min(strongest, plug(site.chargers, vehicle, vehicle["charger"])[2])
         usual_kw += state["best_kw"] / len(site.vehicles)
     for slot in range(len(site.edges) - 1):

@@ -22,7 +22,6 @@ from chargeyard.live.site.view import LiveSite
 
 # A vehicle that ends less than this below its target is not short.
 SHORT_KWH = 5e-4
-_BLOCKS = "blocks "
 
 Chains = Mapping[str, Sequence[OpenTrip]]
 
@@ -190,23 +189,12 @@ class Agenda:
 
 def forget_changes(site: LiveSite) -> None:
     """Go back to the planned blocks."""
-    for key in [key for key in site.state.memory if key.startswith(_BLOCKS)]:
-        del site.state.memory[key]
+    site.state.policy.fleet.blocks.clear()
 
 
 def _store(site: LiveSite, name: str, duty: Duty) -> None:
-    numbers: dict[str | None, int] = {charger: n for n, charger in enumerate(site.chargers)}
-    site.state.memory[_BLOCKS + name] = [
-        float(value)
-        for row in duty.blocks
-        for block in row
-        for value in (*block[:3], numbers.get(block.charger_id, -1))
-    ]
+    site.state.policy.fleet.blocks[name] = [block for row in duty.blocks for block in row]
 
 
 def _recall(site: LiveSite, name: str, planned: Sequence[Block]) -> Sequence[Block]:
-    if (values := site.state.memory.get(_BLOCKS + name)) is None:
-        return planned
-    names = dict(enumerate(site.chargers))
-    rows = (values[at : at + 4] for at in range(0, len(values), 4))
-    return [Block(start, end, kw, names.get(int(number))) for start, end, kw, number in rows]
+    return site.state.policy.fleet.blocks.get(name, planned)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from chargeyard.live.site.view import LiveSite
 
-_NEXT = "review at"
 _OF_SUPPLY = frozenset(
     {"day_planned", "limit_update", "base_load_update", "charger_offline", "charger_online"}
 )
@@ -20,9 +19,9 @@ class Review(NamedTuple):
 
 def up_for_review(site: LiveSite) -> Review:
     """Everything once a step and when the supply changes; otherwise the vehicles just back."""
-    memory = site.state.memory
+    memory = site.state.policy.fleet
     changed = any(not _OF_SUPPLY.isdisjoint(event.kinds) for event in site.news)
-    if changed or site.due(memory.get(_NEXT, [0.0])[0]):
-        memory[_NEXT] = [site.step_after(site.now)]
+    if changed or site.due(memory.review_at):
+        memory.review_at = site.step_after(site.now)
         return Review(True, site.vehicles)
     return Review(False, {e.vehicle_returned.vehicle_id for e in site.news if e.vehicle_returned})

@@ -25,24 +25,22 @@ _RUSH = 30
 _RUSH_HOURS = 1.4
 _REMEMBERED_DAYS = 7
 _REMEMBERED_CARS = 50
-# A new site counts as having seen this many cars leave on time, so that one driver proves little.
-_PUNCTUAL_CARS = 5.0
 
 
 def observe(site: LiveSite) -> None:
     """Take in the cars that came and went with this turn's events."""
-    memory, cars = site.state.memory, site.state.cars
+    habits, cars = site.state.policy.habits, site.state.cars
     _turn_to(site, _local_hours(site, site.now) // 24)
     named = (event.plug_in.id for event in site.news if event.plug_in is not None)
     came = [cars[name] for name in named if name in cars and not cars[name].delivered_kwh]
     if came:
-        since = memory.get("trend", [-math.inf])[0]
+        since = -math.inf if habits.arrived_at is None else habits.arrived_at
         # One arrival, or one group, after a lull is no sign yet of a stream of them.
         flowing = site.now - since < 2 * _TREND_HOURS * HOUR
         kwh = sum(car.energy_kwh for car in came) if flowing else 0.0
         if not flowing:
-            memory["stream"] = [site.now]
-        memory["trend"] = [site.now, _trend_kw(site) + kwh / _TREND_HOURS]
+            habits.stream_since = site.now
+        habits.arrived_at, habits.trend_kw = site.now, _trend_kw(site) + kwh / _TREND_HOURS
         _note_stays(site, [(car.arrival, car.departure, car.energy_kwh) for car in came])
     for car in site.departed:
         _note_leaving(site, car.arrival, car.departure, site.now)
@@ -61,11 +59,11 @@ def learn(site: LiveSite, day: Problem) -> None:
 
 def coming_kw(site: LiveSite, times: Floats) -> tuple[Floats, Floats]:
     """The load of cars that are not here yet at these times: expected, and to be allowed for."""
-    ahead = (times - site.now) / HOUR
+    habits, ahead = site.state.policy.habits, (times - site.now) / HOUR
     trend = _trend_kw(site) * np.exp(-ahead / _FADE_HOURS)
-    by_hour = np.array(site.state.memory.get("usual", [0.0] * 24))
+    by_hour = np.array(habits.usual_kw or [0.0] * 24)
     usual = by_hour[(_local_hours(site, site.now) + ahead).astype(np.int64) % 24]
-    age = (site.now - site.state.memory.get("stream", [site.now])[0]) / HOUR
+    age = (site.now - (habits.stream_since or site.now)) / HOUR
     growth = _MARGIN + (0 if usual.any() else _RUSH * math.exp(-age / _RUSH_HOURS))
     # Newcomers add to the load only as they come, and each can spread its energy over its stay.
     stay = fmean(car.departure - car.arrival for car in site.state.cars.values()) / HOUR
@@ -76,12 +74,13 @@ def coming_kw(site: LiveSite, times: Floats) -> tuple[Floats, Floats]:
 
 def early_share(site: LiveSite) -> float:
     """How much of its stated stay a car cuts off, on average."""
-    return site.state.memory.get("early", [0.0, 0.0])[0]
+    return site.state.policy.habits.early_share
 
 
 def _trend_kw(site: LiveSite) -> float:
-    since, kw = site.state.memory.get("trend", [site.now, 0.0])
-    return kw * math.exp((since - site.now) / HOUR / _TREND_HOURS)
+    habits = site.state.policy.habits
+    hours = (site.now - (habits.arrived_at or site.now)) / HOUR
+    return habits.trend_kw * math.exp(-hours / _TREND_HOURS)
 
 
 def _local_hours(site: LiveSite, time: float) -> float:
@@ -91,25 +90,26 @@ def _local_hours(site: LiveSite, time: float) -> float:
 
 def _note_stays(site: LiveSite, stays: Iterable[tuple[float, float, float]]) -> None:
     """Add each stay's mean power to the hours of the day that it covers."""
+    habits = site.state.policy.habits
     for arrival, departure, kwh in stays:
         start = int(_local_hours(site, arrival))
         hours = min(max(round((departure - arrival) / HOUR), 1), 24)
-        today = site.state.memory.setdefault("today", [0.0] * 24)
+        today = habits.today_kw = habits.today_kw or [0.0] * 24
         for hour in range(start, start + hours):
             today[hour % 24] += kwh / hours
 
 
 def _turn_to(site: LiveSite, day: float) -> None:
     """On a new day, fold the last one into the usual load. Days without a car do not count."""
-    memory = site.state.memory
-    noted, days = memory.get("days", [day, 0.0])
-    if noted != day and (last := memory.pop("today", None)):
-        days, usual = min(days + 1, _REMEMBERED_DAYS), memory.get("usual", last)
-        memory["usual"] = [old + (new - old) / days for old, new in zip(usual, last, strict=True)]
-    memory["days"] = [day, days]
+    habits = site.state.policy.habits
+    if habits.day not in (None, day) and (last := habits.today_kw):
+        days = habits.days_seen = min(habits.days_seen + 1, _REMEMBERED_DAYS)
+        pairs = zip(habits.usual_kw or last, last, strict=True)
+        habits.today_kw, habits.usual_kw = [], [old + (new - old) / days for old, new in pairs]
+    habits.day = day
 
 
 def _note_leaving(site: LiveSite, arrival: float, stated: float, left: float) -> None:
-    mean, count = site.state.memory.get("early", [0.0, _PUNCTUAL_CARS])
-    cut, count = max(stated - left, 0.0) / (stated - arrival), min(count + 1, _REMEMBERED_CARS)
-    site.state.memory["early"] = [mean + (cut - mean) / count, count]
+    habits, cut = site.state.policy.habits, max(stated - left, 0.0) / (stated - arrival)
+    habits.cars_seen = min(habits.cars_seen + 1, _REMEMBERED_CARS)
+    habits.early_share += (cut - habits.early_share) / habits.cars_seen
