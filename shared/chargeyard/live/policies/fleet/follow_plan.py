@@ -83,8 +83,6 @@ def _note_final_levels(site: LiveSite, planned: DayPlanned) -> None:
             )
             reached_kwh = vehicle.initial_kwh + gained_kwh
             site.state.policy.fleet.final_kwh[name] = min(wanted_kwh, reached_kwh)
-                wanted_kwh, vehicle.initial_kwh + gained_kwh
-            )
 
 
 def _agenda(site: LiveSite, drivers: dict[str, str | None]) -> Agenda:
