@@ -11,6 +11,7 @@ from chargeyard.check.chargers import Stay, check_chargers
 from chargeyard.check.load import check_load
 from chargeyard.model import Fleet, Trip, Vehicle
 from chargeyard.model.charge import Charge
+from chargeyard.model.phases import connect
 from chargeyard.model.tolerance import HOURS, KW, KWH, shortfall_kwh
 
 
@@ -128,12 +129,11 @@ def _uninterrupted(audit: Audit, vehicle: Vehicle, charges: Sequence[Charge]) ->
     """Full power is the vehicle's own, or what its charger or its curve allows."""
     if not charges:
         return
-    chargers = audit.problem.site.chargers
-    full_kw = min(
-        [vehicle.max_charge_kw or 0, *(c.max_kw for c in chargers if c.id == charges[0].charger_id)]
-    )
+    site, full_kw = audit.problem.site, vehicle.max_charge_kw or 0
+    charger = next((c for c in site.chargers if c.id == charges[0].charger_id), None)
     if vehicle.charge_curve:
         full_kw = min(full_kw, *(point.kw for point in vehicle.charge_curve))
+    full_kw = connect(site, charger, vehicle.phases).narrowed(0, full_kw).most_kw
     step = audit.horizon.step_hours
     last_step = math.floor((charges[-1].end - HOURS) / step) * step - HOURS
     for before, charge in pairwise(charges):

@@ -9,6 +9,7 @@ from chargeyard.check.audit import Audit
 from chargeyard.check.booking import check_booking
 from chargeyard.check.fleet import check_fleet
 from chargeyard.check.parking import check_parking
+from chargeyard.check.phases import check_phases
 from chargeyard.check.routing import check_routing
 from chargeyard.model import Fault, Plan, Problem, Summary
 from chargeyard.model.goals import MAXIMISED
@@ -41,6 +42,8 @@ def measure(problem: Problem, plan: Plan) -> Verdict:
     """Check what a plan does, whatever its summary and objectives say."""
     audit = Audit(problem, plan)
     figures = _CHECKS[problem.kind](audit, getattr(problem, problem.kind))
+    if problem.routing is None:
+        check_phases(audit)
     summary = Summary.model_validate({name: round(value, 6) for name, value in figures.items()})
     return Verdict(tuple(audit.faults), summary)
 

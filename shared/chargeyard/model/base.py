@@ -49,6 +49,7 @@ NonNegative = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), _N
 Positive = Annotated[float, Field(gt=0, le=_LARGEST, allow_inf_nan=False), _NUMERIC]
 Percent = Annotated[float, Field(ge=0, le=100, allow_inf_nan=False), _NUMERIC]
 Minutes = Annotated[float, Field(ge=0, le=1440, allow_inf_nan=False), _NUMERIC]
+PhaseCount = Annotated[int, Field(ge=1, le=3), _NUMERIC]
 Share = Annotated[float, Field(gt=0, le=1, allow_inf_nan=False), _NUMERIC]
 
 

@@ -4,7 +4,17 @@ from typing import Annotated
 
 from pydantic import Field
 
-from chargeyard.model.base import Id, Instant, Minutes, Model, NonNegative, Percent, Positive, Share
+from chargeyard.model.base import (
+    Id,
+    Instant,
+    Minutes,
+    Model,
+    NonNegative,
+    Percent,
+    PhaseCount,
+    Positive,
+    Share,
+)
 
 
 class CurvePoint(Model):
@@ -45,6 +55,7 @@ class Vehicle(Model):
     tags: tuple[Id, ...] = ()
     available_from: Instant | None = None
     available_until: Instant | None = None
+    phases: PhaseCount | None = None
 
     def kwh_at(self, percent: float) -> float:
         """The energy in the battery at this level."""

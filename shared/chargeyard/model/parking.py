@@ -1,6 +1,6 @@
 """The parking problem. See `parking.proto` for units."""
 
-from chargeyard.model.base import Id, Instant, Model, NonNegative
+from chargeyard.model.base import Id, Instant, Model, NonNegative, PhaseCount
 
 
 class Session(Model):
@@ -16,6 +16,7 @@ class Session(Model):
     charger_id: str | None = None
     expected_departure: Instant | None = None
     min_charge_kw: NonNegative = 0
+    phases: PhaseCount | None = None
 
     @property
     def full_value(self) -> float:

@@ -19,6 +19,7 @@ from chargeyard.model.limits import (
     MAX_VEHICLES,
 )
 from chargeyard.model.parking import Parking
+from chargeyard.model.phases import PHASES
 from chargeyard.model.problem import KINDS, Problem
 from chargeyard.model.routing import Routing
 from chargeyard.model.site import Circuit, Horizon, PowerInterval, Price, Site, Tariff
@@ -61,6 +62,7 @@ def site_faults(site: Site) -> Faults:
     yield from _known(circuits, "parent_id", _ids(site.circuits), "circuit")
     yield from _known(chargers, "circuit_id", _ids(site.circuits), "circuit")
     yield from _at_most(chargers, "min_kw", "max_kw")
+    yield from _currents(site, chargers)
     yield from _tree(site.circuits)
     for path, circuit in circuits:
         limits = _rows(f"{path}.limits", circuit.limits)
@@ -113,6 +115,17 @@ def _horizon(problem: Problem) -> Faults:
                 f"{count:,} {name} x {horizon.steps:,} steps is above the limit of "
                 f"{MAX_VEHICLE_STEPS:,}: use longer steps or a shorter horizon",
             )
+
+
+def _currents(site: Site, chargers: Rows) -> Faults:
+    for path, charger in chargers:
+        if not (site.volts and charger.max_kw):
+            continue
+        most_amps = 1000 * charger.max_kw / site.volts / (len(charger.phases) or len(PHASES))
+        for name in ("min_amps", "step_amps"):
+            if (amps := getattr(charger, name)) > most_amps + 1e-9:
+                message = f"{amps:g} is above the {most_amps:.1f} A that max_kw gives on each wire"
+                yield Fault(f"{path}.{name}", message)
 
 
 def _tree(circuits: Sequence[Circuit]) -> Faults:

@@ -7,7 +7,16 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
-from chargeyard.model.base import Id, Instant, Minutes, Model, NonNegative, Number, Positive
+from chargeyard.model.base import (
+    Id,
+    Instant,
+    Minutes,
+    Model,
+    NonNegative,
+    Number,
+    PhaseCount,
+    Positive,
+)
 
 
 def _known_zone(name: str) -> str:
@@ -22,6 +31,12 @@ def _metered_interval(minutes: int) -> int:
     if minutes not in (5, 10, 15, 30, 60):
         raise ValueError(f"must be 5, 10, 15, 30 or 60 (got {minutes})")
     return minutes
+
+
+def _distinct(phases: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(phases)) < len(phases):
+        raise ValueError(f"names a phase twice (got {list(phases)})")
+    return phases
 
 
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
@@ -75,6 +90,7 @@ class Circuit(Model):
     limit_kw: NonNegative | None = None
     limits: tuple[PowerInterval, ...] = ()
     base_load: tuple[PowerInterval, ...] = ()
+    limit_amps: NonNegative | None = None
 
 
 class Charger(Model):
@@ -84,6 +100,9 @@ class Charger(Model):
     circuit_id: str | None = None
     max_kw: Positive
     min_kw: NonNegative = 0
+    phases: Annotated[tuple[PhaseCount, ...], AfterValidator(_distinct)] = ()
+    min_amps: NonNegative = 0
+    step_amps: NonNegative = 0
 
 
 class Site(Model):
@@ -95,6 +114,7 @@ class Site(Model):
     chargers: tuple[Charger, ...] = ()
     plug_ins_per_stay: Annotated[int, Field(ge=1, le=100)] = 1
     handover_minutes: Minutes = 0
+    volts: Annotated[Positive, Field(ge=50, le=1000)] = 230
 
 
 class Price(Model):

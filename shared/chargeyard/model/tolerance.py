@@ -2,6 +2,7 @@
 
 KW = 1e-3
 KWH = 1e-3
+AMPS = 1e-2
 HOURS = 1e-6  # 3.6 ms
 
 

@@ -30,6 +30,7 @@ class Feature(Flag):
     OVERHANG = auto()  # a trip that is under way at the horizon's start or end
     HANDOVER = auto()
     READY = auto()
+    PHASES = auto()  # amperes, wiring, and vehicles that draw on fewer wires
 
 
 # No method plans for these yet, so each refuses them.
@@ -40,11 +41,18 @@ _UNPLANNED = (
     | Feature.HANDOVER
     | Feature.READY
 )
-EVERYTHING = ~_UNPLANNED
+# Phases are no tree, so a method that honours them says so by name.
+EVERYTHING = ~(_UNPLANNED | Feature.PHASES)
 
 _IN_LISTS = (
     (Feature.LIMITS, "site", "circuits", "limit_kw"),
     (Feature.LIMITS, "site", "circuits", "limits"),
+    (Feature.PHASES, "site", "circuits", "limit_amps"),
+    (Feature.PHASES, "site", "chargers", "phases"),
+    (Feature.PHASES, "site", "chargers", "min_amps"),
+    (Feature.PHASES, "site", "chargers", "step_amps"),
+    (Feature.PHASES, "fleet", "vehicles", "phases"),
+    (Feature.PHASES, "parking", "sessions", "phases"),
     (Feature.BASE_LOAD, "site", "circuits", "base_load"),
     (Feature.MIN_POWER, "site", "chargers", "min_kw"),
     (Feature.MIN_POWER, "fleet", "vehicles", "min_charge_kw"),
@@ -78,7 +86,7 @@ def uses(problem: Problem) -> Iterator[tuple[Feature, str]]:
             yield feature, f"{part}.{name}"
     for feature, part, rows, name in _IN_LISTS:
         items: Sequence[Any] = getattr(getattr(problem, part), rows, ())
-        is_set: Callable[[object], bool] = _present if name == "limit_kw" else bool
+        is_set: Callable[[object], bool] = _present if name.startswith("limit_") else bool
         index = next((i for i, item in enumerate(items) if is_set(getattr(item, name))), None)
         if index is not None:
             yield feature, f"{part}.{rows}[{index}].{name}"

@@ -110,6 +110,7 @@ class Vehicle(_message.Message):
     TAGS_FIELD_NUMBER: _builtins.int
     AVAILABLE_FROM_FIELD_NUMBER: _builtins.int
     AVAILABLE_UNTIL_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among the vehicles. Required."""
     combustion: _builtins.bool
@@ -136,6 +137,8 @@ class Vehicle(_message.Message):
     """
     min_charge_kw: _builtins.float
     """kW, 0 to max_charge_kw: it takes nothing, or at least this. Default: 0."""
+    phases: _builtins.int
+    """1 to 3: it draws evenly on so many of its charger's first wires. Default: all of them."""
     @_builtins.property
     def charge_curve(self) -> _containers.RepeatedCompositeFieldContainer[Global___CurvePoint]:
         """The most it takes at each level, in rising order of percent: straight lines between the
@@ -173,10 +176,11 @@ class Vehicle(_message.Message):
         tags: _abc.Iterable[_builtins.str] | None = ...,
         available_from: _timestamp_pb2.Timestamp | None = ...,
         available_until: _timestamp_pb2.Timestamp | None = ...,
+        phases: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_kwh", b"_battery_kwh", "_circuit_id", b"_circuit_id", "_efficiency", b"_efficiency", "_final_percent", b"_final_percent", "_initial_percent", b"_initial_percent", "_kwh_per_km", b"_kwh_per_km", "_max_charge_kw", b"_max_charge_kw", "_max_percent", b"_max_percent", "_min_charge_kw", b"_min_charge_kw", "_min_percent", b"_min_percent", "available_from", b"available_from", "available_until", b"available_until", "battery_kwh", b"battery_kwh", "circuit_id", b"circuit_id", "efficiency", b"efficiency", "final_percent", b"final_percent", "initial_percent", b"initial_percent", "kwh_per_km", b"kwh_per_km", "max_charge_kw", b"max_charge_kw", "max_percent", b"max_percent", "min_charge_kw", b"min_charge_kw", "min_percent", b"min_percent"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_battery_kwh", b"_battery_kwh", "_circuit_id", b"_circuit_id", "_efficiency", b"_efficiency", "_final_percent", b"_final_percent", "_initial_percent", b"_initial_percent", "_kwh_per_km", b"_kwh_per_km", "_max_charge_kw", b"_max_charge_kw", "_max_percent", b"_max_percent", "_min_charge_kw", b"_min_charge_kw", "_min_percent", b"_min_percent", "_phases", b"_phases", "available_from", b"available_from", "available_until", b"available_until", "battery_kwh", b"battery_kwh", "circuit_id", b"circuit_id", "efficiency", b"efficiency", "final_percent", b"final_percent", "initial_percent", b"initial_percent", "kwh_per_km", b"kwh_per_km", "max_charge_kw", b"max_charge_kw", "max_percent", b"max_percent", "min_charge_kw", b"min_charge_kw", "min_percent", b"min_percent", "phases", b"phases"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_kwh", b"_battery_kwh", "_circuit_id", b"_circuit_id", "_efficiency", b"_efficiency", "_final_percent", b"_final_percent", "_initial_percent", b"_initial_percent", "_kwh_per_km", b"_kwh_per_km", "_max_charge_kw", b"_max_charge_kw", "_max_percent", b"_max_percent", "_min_charge_kw", b"_min_charge_kw", "_min_percent", b"_min_percent", "available_from", b"available_from", "available_until", b"available_until", "battery_kwh", b"battery_kwh", "charge_curve", b"charge_curve", "circuit_id", b"circuit_id", "combustion", b"combustion", "efficiency", b"efficiency", "final_percent", b"final_percent", "id", b"id", "initial_percent", b"initial_percent", "kwh_per_km", b"kwh_per_km", "max_charge_kw", b"max_charge_kw", "max_percent", b"max_percent", "min_charge_kw", b"min_charge_kw", "min_percent", b"min_percent", "tags", b"tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_battery_kwh", b"_battery_kwh", "_circuit_id", b"_circuit_id", "_efficiency", b"_efficiency", "_final_percent", b"_final_percent", "_initial_percent", b"_initial_percent", "_kwh_per_km", b"_kwh_per_km", "_max_charge_kw", b"_max_charge_kw", "_max_percent", b"_max_percent", "_min_charge_kw", b"_min_charge_kw", "_min_percent", b"_min_percent", "_phases", b"_phases", "available_from", b"available_from", "available_until", b"available_until", "battery_kwh", b"battery_kwh", "charge_curve", b"charge_curve", "circuit_id", b"circuit_id", "combustion", b"combustion", "efficiency", b"efficiency", "final_percent", b"final_percent", "id", b"id", "initial_percent", b"initial_percent", "kwh_per_km", b"kwh_per_km", "max_charge_kw", b"max_charge_kw", "max_percent", b"max_percent", "min_charge_kw", b"min_charge_kw", "min_percent", b"min_percent", "phases", b"phases", "tags", b"tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__battery_kwh: _TypeAlias = _typing.Literal["battery_kwh"]  # noqa: Y015
     _WhichOneofArgType__battery_kwh: _TypeAlias = _typing.Literal["_battery_kwh", b"_battery_kwh"]  # noqa: Y015
@@ -198,6 +202,8 @@ class Vehicle(_message.Message):
     _WhichOneofArgType__min_charge_kw: _TypeAlias = _typing.Literal["_min_charge_kw", b"_min_charge_kw"]  # noqa: Y015
     _WhichOneofReturnType__min_percent: _TypeAlias = _typing.Literal["min_percent"]  # noqa: Y015
     _WhichOneofArgType__min_percent: _TypeAlias = _typing.Literal["_min_percent", b"_min_percent"]  # noqa: Y015
+    _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
+    _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__battery_kwh) -> _WhichOneofReturnType__battery_kwh | None: ...
     @_typing.overload
@@ -218,6 +224,8 @@ class Vehicle(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_charge_kw) -> _WhichOneofReturnType__min_charge_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_percent) -> _WhichOneofReturnType__min_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
 
 Global___Vehicle: _TypeAlias = Vehicle  # noqa: Y015
 

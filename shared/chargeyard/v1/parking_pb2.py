@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x63hargeyard/v1/parking.proto\x12\rchargeyard.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"K\n\x07Parking\x12(\n\x08sessions\x18\x01 \x03(\x0b\x32\x16.chargeyard.v1.Session\x12\x16\n\x0e\x61ll_or_nothing\x18\x02 \x01(\x08\"\x9b\x03\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12+\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tdeparture\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_charge_kw\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05value\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\ncircuit_id\x18\x07 \x01(\tH\x03\x88\x01\x01\x12\x17\n\ncharger_id\x18\x08 \x01(\tH\x04\x88\x01\x01\x12\x36\n\x12\x65xpected_departure\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1a\n\rmin_charge_kw\x18\n \x01(\x01H\x05\x88\x01\x01\x42\r\n\x0b_energy_kwhB\x10\n\x0e_max_charge_kwB\x08\n\x06_valueB\r\n\x0b_circuit_idB\r\n\x0b_charger_idB\x10\n\x0e_min_charge_kwb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x63hargeyard/v1/parking.proto\x12\rchargeyard.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"K\n\x07Parking\x12(\n\x08sessions\x18\x01 \x03(\x0b\x32\x16.chargeyard.v1.Session\x12\x16\n\x0e\x61ll_or_nothing\x18\x02 \x01(\x08\"\xbb\x03\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12+\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tdeparture\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_charge_kw\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05value\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\ncircuit_id\x18\x07 \x01(\tH\x03\x88\x01\x01\x12\x17\n\ncharger_id\x18\x08 \x01(\tH\x04\x88\x01\x01\x12\x36\n\x12\x65xpected_departure\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1a\n\rmin_charge_kw\x18\n \x01(\x01H\x05\x88\x01\x01\x12\x13\n\x06phases\x18\x0b \x01(\x05H\x06\x88\x01\x01\x42\r\n\x0b_energy_kwhB\x10\n\x0e_max_charge_kwB\x08\n\x06_valueB\r\n\x0b_circuit_idB\r\n\x0b_charger_idB\x10\n\x0e_min_charge_kwB\t\n\x07_phasesb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,5 +35,5 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PARKING']._serialized_start=79
   _globals['_PARKING']._serialized_end=154
   _globals['_SESSION']._serialized_start=157
-  _globals['_SESSION']._serialized_end=568
+  _globals['_SESSION']._serialized_end=600
 # @@protoc_insertion_point(module_scope)

@@ -66,6 +66,7 @@ class Session(_message.Message):
     CHARGER_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_DEPARTURE_FIELD_NUMBER: _builtins.int
     MIN_CHARGE_KW_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among the sessions. Required."""
     energy_kwh: _builtins.float
@@ -82,6 +83,8 @@ class Session(_message.Message):
     """The only charger that it may use. Default: any."""
     min_charge_kw: _builtins.float
     """kW, 0 to max_charge_kw: it takes nothing, or at least this. Default: 0."""
+    phases: _builtins.int
+    """1 to 3: it draws evenly on so many of its charger's first wires. Default: all of them."""
     @_builtins.property
     def arrival(self) -> _timestamp_pb2.Timestamp:
         """Before the horizon's end. Required."""
@@ -107,10 +110,11 @@ class Session(_message.Message):
         charger_id: _builtins.str | None = ...,
         expected_departure: _timestamp_pb2.Timestamp | None = ...,
         min_charge_kw: _builtins.float | None = ...,
+        phases: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_value", b"_value", "arrival", b"arrival", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "expected_departure", b"expected_departure", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_phases", b"_phases", "_value", b"_value", "arrival", b"arrival", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "expected_departure", b"expected_departure", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "phases", b"phases", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_value", b"_value", "arrival", b"arrival", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "expected_departure", b"expected_departure", "id", b"id", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_phases", b"_phases", "_value", b"_value", "arrival", b"arrival", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "expected_departure", b"expected_departure", "id", b"id", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "phases", b"phases", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charger_id: _TypeAlias = _typing.Literal["charger_id"]  # noqa: Y015
     _WhichOneofArgType__charger_id: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id"]  # noqa: Y015
@@ -122,6 +126,8 @@ class Session(_message.Message):
     _WhichOneofArgType__max_charge_kw: _TypeAlias = _typing.Literal["_max_charge_kw", b"_max_charge_kw"]  # noqa: Y015
     _WhichOneofReturnType__min_charge_kw: _TypeAlias = _typing.Literal["min_charge_kw"]  # noqa: Y015
     _WhichOneofArgType__min_charge_kw: _TypeAlias = _typing.Literal["_min_charge_kw", b"_min_charge_kw"]  # noqa: Y015
+    _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
+    _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
     @_typing.overload
@@ -134,6 +140,8 @@ class Session(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_charge_kw) -> _WhichOneofReturnType__max_charge_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_charge_kw) -> _WhichOneofReturnType__min_charge_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 

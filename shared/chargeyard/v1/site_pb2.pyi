@@ -72,6 +72,7 @@ class Site(_message.Message):
     CHARGERS_FIELD_NUMBER: _builtins.int
     PLUG_INS_PER_STAY_FIELD_NUMBER: _builtins.int
     HANDOVER_MINUTES_FIELD_NUMBER: _builtins.int
+    VOLTS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Default: none. Required to store the site or dispatch it live."""
     time_zone: _builtins.str
@@ -84,6 +85,8 @@ class Site(_message.Message):
     """Minutes, 0 to 1,440, from one vehicle's last charge on a charger to the next vehicle's first.
     Default: 0.
     """
+    volts: _builtins.float
+    """Volts from phase to neutral, 50 to 1,000, by which amperes become kW. Default: 230."""
     @_builtins.property
     def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
         """One tree, at most 16 deep and of at most 20,000 circuits. Default: no limit on power."""
@@ -101,10 +104,11 @@ class Site(_message.Message):
         chargers: _abc.Iterable[Global___Charger] | None = ...,
         plug_ins_per_stay: _builtins.int | None = ...,
         handover_minutes: _builtins.float | None = ...,
+        volts: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "_volts", b"_volts", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone", "volts", b"volts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "chargers", b"chargers", "circuits", b"circuits", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes", "_id", b"_id", "_plug_ins_per_stay", b"_plug_ins_per_stay", "_time_zone", b"_time_zone", "_volts", b"_volts", "chargers", b"chargers", "circuits", b"circuits", "handover_minutes", b"handover_minutes", "id", b"id", "plug_ins_per_stay", b"plug_ins_per_stay", "time_zone", b"time_zone", "volts", b"volts"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__handover_minutes: _TypeAlias = _typing.Literal["handover_minutes"]  # noqa: Y015
     _WhichOneofArgType__handover_minutes: _TypeAlias = _typing.Literal["_handover_minutes", b"_handover_minutes"]  # noqa: Y015
@@ -114,6 +118,8 @@ class Site(_message.Message):
     _WhichOneofArgType__plug_ins_per_stay: _TypeAlias = _typing.Literal["_plug_ins_per_stay", b"_plug_ins_per_stay"]  # noqa: Y015
     _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
     _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015
+    _WhichOneofReturnType__volts: _TypeAlias = _typing.Literal["volts"]  # noqa: Y015
+    _WhichOneofArgType__volts: _TypeAlias = _typing.Literal["_volts", b"_volts"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__handover_minutes) -> _WhichOneofReturnType__handover_minutes | None: ...
     @_typing.overload
@@ -122,6 +128,8 @@ class Site(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__plug_ins_per_stay) -> _WhichOneofReturnType__plug_ins_per_stay | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_zone) -> _WhichOneofReturnType__time_zone | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__volts) -> _WhichOneofReturnType__volts | None: ...
 
 Global___Site: _TypeAlias = Site  # noqa: Y015
 
@@ -136,12 +144,15 @@ class Circuit(_message.Message):
     LIMIT_KW_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     BASE_LOAD_FIELD_NUMBER: _builtins.int
+    LIMIT_AMPS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among the circuits. Required."""
     parent_id: _builtins.str
     """The circuit that feeds this one. Default: none, which makes this the root."""
     limit_kw: _builtins.float
     """kW, 0 or more. Default: no limit."""
+    limit_amps: _builtins.float
+    """Amperes on each phase, 0 or more. Base load spreads evenly over the three. Default: no limit."""
     @_builtins.property
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___PowerInterval]:
         """Limits for parts of the horizon, in kW, 0 or more. The lowest limit in force holds."""
@@ -160,15 +171,20 @@ class Circuit(_message.Message):
         limit_kw: _builtins.float | None = ...,
         limits: _abc.Iterable[Global___PowerInterval] | None = ...,
         base_load: _abc.Iterable[Global___PowerInterval] | None = ...,
+        limit_amps: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "_parent_id", b"_parent_id", "limit_kw", b"limit_kw", "parent_id", b"parent_id"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_amps", b"_limit_amps", "_limit_kw", b"_limit_kw", "_parent_id", b"_parent_id", "limit_amps", b"limit_amps", "limit_kw", b"limit_kw", "parent_id", b"parent_id"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "_parent_id", b"_parent_id", "base_load", b"base_load", "id", b"id", "limit_kw", b"limit_kw", "limits", b"limits", "parent_id", b"parent_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_amps", b"_limit_amps", "_limit_kw", b"_limit_kw", "_parent_id", b"_parent_id", "base_load", b"base_load", "id", b"id", "limit_amps", b"limit_amps", "limit_kw", b"limit_kw", "limits", b"limits", "parent_id", b"parent_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__limit_amps: _TypeAlias = _typing.Literal["limit_amps"]  # noqa: Y015
+    _WhichOneofArgType__limit_amps: _TypeAlias = _typing.Literal["_limit_amps", b"_limit_amps"]  # noqa: Y015
     _WhichOneofReturnType__limit_kw: _TypeAlias = _typing.Literal["limit_kw"]  # noqa: Y015
     _WhichOneofArgType__limit_kw: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw"]  # noqa: Y015
     _WhichOneofReturnType__parent_id: _TypeAlias = _typing.Literal["parent_id"]  # noqa: Y015
     _WhichOneofArgType__parent_id: _TypeAlias = _typing.Literal["_parent_id", b"_parent_id"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__limit_amps) -> _WhichOneofReturnType__limit_amps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__limit_kw) -> _WhichOneofReturnType__limit_kw | None: ...
     @_typing.overload
@@ -222,6 +238,9 @@ class Charger(_message.Message):
     CIRCUIT_ID_FIELD_NUMBER: _builtins.int
     MAX_KW_FIELD_NUMBER: _builtins.int
     MIN_KW_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    MIN_AMPS_FIELD_NUMBER: _builtins.int
+    STEP_AMPS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among the chargers. Required."""
     circuit_id: _builtins.str
@@ -230,6 +249,16 @@ class Charger(_message.Message):
     """kW, above 0. Required."""
     min_kw: _builtins.float
     """kW, 0 to max_kw: it gives nothing, or at least this. Default: 0."""
+    min_amps: _builtins.float
+    """Amperes on each wire in use, 0 or more: it gives nothing, or at least this. Default: 0."""
+    step_amps: _builtins.float
+    """Amperes, 0 or more: its current is a multiple of this. Default: 0, any current."""
+    @_builtins.property
+    def phases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The grid phase, 1 to 3, of each of its wires in order, such as [2, 3, 1]. Each wire gives an
+        equal share of max_kw at most. Default: [1, 2, 3].
+        """
+
     def __init__(
         self,
         *,
@@ -237,23 +266,34 @@ class Charger(_message.Message):
         circuit_id: _builtins.str | None = ...,
         max_kw: _builtins.float | None = ...,
         min_kw: _builtins.float | None = ...,
+        phases: _abc.Iterable[_builtins.int] | None = ...,
+        min_amps: _builtins.float | None = ...,
+        step_amps: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id", "_max_kw", b"_max_kw", "_min_kw", b"_min_kw", "circuit_id", b"circuit_id", "max_kw", b"max_kw", "min_kw", b"min_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id", "_max_kw", b"_max_kw", "_min_amps", b"_min_amps", "_min_kw", b"_min_kw", "_step_amps", b"_step_amps", "circuit_id", b"circuit_id", "max_kw", b"max_kw", "min_amps", b"min_amps", "min_kw", b"min_kw", "step_amps", b"step_amps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id", "_max_kw", b"_max_kw", "_min_kw", b"_min_kw", "circuit_id", b"circuit_id", "id", b"id", "max_kw", b"max_kw", "min_kw", b"min_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id", "_max_kw", b"_max_kw", "_min_amps", b"_min_amps", "_min_kw", b"_min_kw", "_step_amps", b"_step_amps", "circuit_id", b"circuit_id", "id", b"id", "max_kw", b"max_kw", "min_amps", b"min_amps", "min_kw", b"min_kw", "phases", b"phases", "step_amps", b"step_amps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__circuit_id: _TypeAlias = _typing.Literal["circuit_id"]  # noqa: Y015
     _WhichOneofArgType__circuit_id: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id"]  # noqa: Y015
     _WhichOneofReturnType__max_kw: _TypeAlias = _typing.Literal["max_kw"]  # noqa: Y015
     _WhichOneofArgType__max_kw: _TypeAlias = _typing.Literal["_max_kw", b"_max_kw"]  # noqa: Y015
+    _WhichOneofReturnType__min_amps: _TypeAlias = _typing.Literal["min_amps"]  # noqa: Y015
+    _WhichOneofArgType__min_amps: _TypeAlias = _typing.Literal["_min_amps", b"_min_amps"]  # noqa: Y015
     _WhichOneofReturnType__min_kw: _TypeAlias = _typing.Literal["min_kw"]  # noqa: Y015
     _WhichOneofArgType__min_kw: _TypeAlias = _typing.Literal["_min_kw", b"_min_kw"]  # noqa: Y015
+    _WhichOneofReturnType__step_amps: _TypeAlias = _typing.Literal["step_amps"]  # noqa: Y015
+    _WhichOneofArgType__step_amps: _TypeAlias = _typing.Literal["_step_amps", b"_step_amps"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__circuit_id) -> _WhichOneofReturnType__circuit_id | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kw) -> _WhichOneofReturnType__max_kw | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_amps) -> _WhichOneofReturnType__min_amps | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_kw) -> _WhichOneofReturnType__min_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__step_amps) -> _WhichOneofReturnType__step_amps | None: ...
 
 Global___Charger: _TypeAlias = Charger  # noqa: Y015
 
