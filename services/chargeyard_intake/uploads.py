@@ -14,9 +14,10 @@ from redis.client import Pipeline
 
 from chargeyard import model
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
-from chargeyard.model.limits import MAX_HORIZON_DAYS, oversized
+from chargeyard.model.limits import oversized
 from chargeyard.model.parse import parse, parse_site
 from chargeyard.model.rules import problem_faults, tariff_faults
+from chargeyard.nightly.dates import MAX_NIGHTLY_DAYS
 from chargeyard.records import inputs
 from chargeyard.runtime.requests import Once
 from chargeyard.runtime.settings import Settings
@@ -119,7 +120,7 @@ def _refuse_another_date(fleet: Fleet, day: date, time_zone: str) -> None:
     """Say now, and not when the plan is due, that no horizon of the date can hold a trip."""
     for index, trip in enumerate(fleet.trips):
         starts = instant(trip.start).astimezone(ZoneInfo(time_zone or "UTC")).date()
-        if not 0 <= (starts - day).days <= MAX_HORIZON_DAYS:
+        if not 0 <= (starts - day).days <= MAX_NIGHTLY_DAYS:
             message = f"no horizon that starts on {day} holds trips[{index}], which is on {starts}"
             raise invalid("date", message)
 

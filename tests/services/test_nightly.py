@@ -1,11 +1,12 @@
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
+from chargeyard.nightly.dates import DailyTimes, day_of
 from chargeyard.records import plans
 from chargeyard.records.levels import write_levels
 from chargeyard.runtime.store import read
@@ -16,7 +17,6 @@ from chargeyard.v1.records_pb2 import BatteryLevel
 from chargeyard.wire.bridge import timestamp
 from chargeyard_planner import attempts, jobs
 from chargeyard_planner.nightly import standing
-from chargeyard_planner.nightly.dates import day_of
 from chargeyard_planner.nightly.tick import tick
 from tests.support.build import ev
 from tests.support.depots import work_off
@@ -120,8 +120,7 @@ def test_a_clock_change_at_the_due_time_gives_one_job_for_each_date(depot, day, 
 
 @pytest.mark.parametrize(("day", "utc"), [(SPRING, (1, 30)), (AUTUMN, (0, 30))])
 def test_a_skipped_time_moves_on_and_a_repeated_one_means_the_first(day, utc):
-    schedule = pb.NightlySchedule(plan_at="02:30", horizon_start="04:00", horizon_hours=24)
-    due = day_of(schedule, OSLO, day).due
+    due = day_of(DailyTimes(plan_at=time(2, 30), horizon_start=time(4)), OSLO, day).due
     assert (due.date(), due.hour, due.minute) == (day, *utc)
 
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from chargeyard.model import Fault, InvalidInputError
 from chargeyard.model.rules import stamp
+from chargeyard.nightly.dates import PlanningDay
 from chargeyard.records import inputs
 from chargeyard.runtime.store import Store, read
 from chargeyard.v1.fleet_pb2 import Fleet
@@ -13,7 +14,6 @@ from chargeyard.v1.problem_pb2 import Problem
 from chargeyard.v1.records_pb2 import BatteryLevel
 from chargeyard.v1.site_pb2 import Horizon, Price, Tariff
 from chargeyard.wire.bridge import instant, problem_of, timestamp
-from chargeyard_planner.nightly.dates import PlanningDay
 
 
 def assemble(store: Store, schedule: NightlySchedule, day: PlanningDay) -> Problem:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from datetime import time
 
 from redis.client import Pipeline
 
 from chargeyard.model import Fault, Fleet, InvalidInputError, parse_problem
 from chargeyard.model.parse import parse
+from chargeyard.nightly.dates import DailyTimes
 from chargeyard.records import inputs
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, key, pack, read, read_all, transact
@@ -59,6 +61,12 @@ def record_of(store: Store, site_id: str) -> ScheduleRecord:
     if (record := read(store, inputs.SCHEDULES, ScheduleRecord, site_id)) is None:
         raise not_found("schedule for the site", site_id)
     return record
+
+
+def times_of(schedule: NightlySchedule) -> DailyTimes:
+    """A stored schedule's times of day."""
+    plan_at, start = map(time.fromisoformat, (schedule.plan_at, schedule.horizon_start))
+    return DailyTimes(plan_at, start, schedule.horizon_hours)
 
 
 def by_site(store: Store) -> dict[str, ScheduleRecord]:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from chargeyard.nightly.dates import PlanningDay, due_days
 from chargeyard.records import inputs
 from chargeyard.runtime.store import Store, read, read_many
 from chargeyard.v1.records_pb2 import DayRecord, JobRecord, ScheduleRecord
 from chargeyard_planner import jobs, tally
 from chargeyard_planner.nightly import schedules
-from chargeyard_planner.nightly.dates import PlanningDay, due_days
 
 LAST_TICK = "chargeyard-last-tick"  # not data, so it lies outside what backups hold
 
@@ -27,7 +27,7 @@ class Standing:
 def due_days_of(store: Store, record: ScheduleRecord, now: datetime) -> list[PlanningDay]:
     """The dates that are due on the clock of the schedule's site."""
     zone = ZoneInfo(inputs.read_site(store, record.schedule.site_id).time_zone or "UTC")
-    return list(due_days(record.schedule, zone, now))
+    return list(due_days(schedules.times_of(record.schedule), zone, now))
 
 
 def by_site(store: Store, now: datetime) -> dict[str, Standing]:

@@ -13,6 +13,7 @@ import redis
 from redis.client import Pipeline
 
 from chargeyard.model import InvalidInputError
+from chargeyard.nightly.dates import PlanningDay
 from chargeyard.records import inputs, plans
 from chargeyard.records.levels import read_levels
 from chargeyard.runtime.logs import log
@@ -26,7 +27,6 @@ from chargeyard.wire.bridge import instant, timestamp
 from chargeyard_planner import jobs
 from chargeyard_planner.nightly import schedules, standing
 from chargeyard_planner.nightly.assemble import assemble, seed
-from chargeyard_planner.nightly.dates import PlanningDay
 
 
 def tick(store: Store, settings: Settings, now: datetime) -> None:

@@ -4,8 +4,8 @@ A load is a power for each stretch between two `edges`, which are hours since an
 """
 
 import math
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +26,23 @@ def demand_charges(tariff: Tariff) -> tuple[DemandCharge, ...]:
         id=FLAT, per_kw=tariff.demand_charge_per_kw, peak_so_far_kw=tariff.peak_so_far_kw
     )
     return (flat, *tariff.demand_charges)
+
+
+def with_peaks(tariff: Tariff, peaks: Mapping[str, float]) -> Tariff:
+    """The tariff with these peaks so far, by the id of their charge, and 0 for the others."""
+    listed = (
+        charge.model_copy(update={"peak_so_far_kw": peaks.get(charge.id, 0.0)})
+        for charge in tariff.demand_charges
+    )
+    changes = {"peak_so_far_kw": peaks.get(FLAT, 0.0), "demand_charges": tuple(listed)}
+    return tariff.model_copy(update=changes)
+
+
+def month_start(moment: datetime, time_zone: str, later: int = 0) -> datetime:
+    """When the billing month that holds `moment` began, or when one so many months later does."""
+    clock = moment.astimezone(ZoneInfo(time_zone))
+    year, month = divmod(clock.year * 12 + clock.month - 1 + later, 12)
+    return datetime(year, month + 1, 1, tzinfo=clock.tzinfo).astimezone(UTC)
 
 
 def interval_start(moment: datetime, minutes: int, time_zone: str) -> datetime:

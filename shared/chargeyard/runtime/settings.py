@@ -7,7 +7,7 @@ from pydantic import Field, FilePath, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from chargeyard.model import Fault, InvalidInputError
-from chargeyard.model.limits import MAX_HORIZON_DAYS
+from chargeyard.nightly.dates import MAX_NIGHTLY_DAYS
 
 PREFIX = "CHARGEYARD_"
 
@@ -73,7 +73,7 @@ class Settings(BaseSettings):
     @property
     def nightly_retention(self) -> timedelta:
         """How long a date's uploads and record are kept: never less than a horizon needs them."""
-        return timedelta(days=max(self.retention_days, MAX_HORIZON_DAYS + 2))
+        return timedelta(days=max(self.retention_days, MAX_NIGHTLY_DAYS + 2))
 
 
 def variable(setting: str) -> str:
