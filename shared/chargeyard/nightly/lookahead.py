@@ -1,14 +1,14 @@
 """The levels at which a day must end, so that the next day's first trips can leave."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chargeyard.model import Fleet, Problem, Site, Trip, Vehicle
+from chargeyard.model import Charger, Fleet, Problem, Site, Trip, Vehicle
 from chargeyard.model.wiring import Wiring
 
 # Of the power that a vehicle could have after the horizon's end. The next day's prices are not
@@ -82,7 +82,7 @@ def _figures(vehicle: Vehicle) -> tuple[float, ...]:
 def _sure_kw(site: Site, vehicles: list[Vehicle]) -> NDArray[np.float64]:
     """What each battery can count on while all charge at once."""
     wiring = Wiring(site)
-    holders = site.chargers or tuple(vehicles)
+    holders: Sequence[Charger | Vehicle] = site.chargers or vehicles
     shared_kw = [sum(c.max_kw for c in site.chargers) / len(vehicles) or math.inf]
     fed = np.bincount([n for h in holders for n in wiring.path(wiring.number(h.circuit_id))])
     for circuit, count in zip(wiring.circuits, fed.tolist(), strict=False):
