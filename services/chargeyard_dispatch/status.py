@@ -6,8 +6,10 @@ from itertools import pairwise
 
 from chargeyard.live.answer import Block, Decision, Ruling
 from chargeyard.live.control.safety import committed_kw
+from chargeyard.live.control.trips import standing_decision
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.handlers.cars import earned
+from chargeyard.live.outlook.departures import Departure, departures
 from chargeyard.live.site.accounts import PROFILE_STEP_SECONDS
 from chargeyard.live.site.state import NO_KW
 from chargeyard.live.site.timeline import HOUR
@@ -52,7 +54,15 @@ def status_of(dispatcher: Dispatcher, version: int) -> GetLiveSiteResponse:
         past_load=_past(site),
         expected_load=_summed(state.outlook or list(planned) or _as_now(site), site.now),
         plan_end=stamp(state.plan.end) if state.plan.end else None,
+        departures=map(_departure, departures(site)),
+        out_of_service_charger_ids=list(state.out_of_service),
     )
+
+
+def _departure(departure: Departure) -> pb.Departure:
+    fields = departure._asdict()
+    fields["start"], fields["ready_time"] = stamp(departure.start), stamp(fields.pop("ready_at"))
+    return pb.Departure(**fields)
 
 
 def _finite(value: float) -> float | None:
@@ -62,9 +72,8 @@ def _finite(value: float) -> float | None:
 def _standing(site: LiveSite) -> Iterator[Decision]:
     for name, booked in site.state.bookings.items():
         yield Decision(name, Ruling.ACCEPTED, block=booked.block)
-    for name, row in site.state.trips.items():
-        ruling = Ruling.ACCEPTED if row.vehicle_id else Ruling.WAITING
-        yield Decision(name, ruling, vehicle_id=row.vehicle_id)
+    for row in site.state.trips.values():
+        yield standing_decision(site, row)
 
 
 def _cars(site: LiveSite) -> Iterator[pb.CarStatus]:
@@ -87,6 +96,7 @@ def _vehicles(site: LiveSite) -> Iterator[pb.VehicleStatus]:
             distance_km=status.distance_km,
             away=status.away,
             trip_id=status.trip.id if status.trip else None,
+            out_of_service=not site.due(status.out_until),
         )
 
 

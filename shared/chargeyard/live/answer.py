@@ -1,5 +1,6 @@
 """What dispatch says after events: setpoints, and decisions on reservations and trips."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class Decision(NamedTuple):
     detail: str = ""
     vehicle_id: str | None = None
     block: Block | None = None
+    ready_at: float = math.inf  # when a vehicle that is short of charge could leave
 
 
 class Outcome(StrEnum):
@@ -64,4 +66,5 @@ class Answer:
     decisions: list[Decision] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     fallback: str = ""
+    plan_wanted: str = ""  # why the policy asks, in this turn, for the day to be planned again
     version: int = 0  # given by the service

@@ -50,6 +50,7 @@ class Dispatcher:
         migrate(self.site)
         self._policy = policy or registry.choose(config.as_problem(), config.policy)
         self._stopwatch, self._on_error = stopwatch, on_error
+        self._plan_wanted = ""
 
     def configure(self, earlier: SiteConfig | None = None) -> None:
         """Fit a new state, or one that was kept under `earlier`, to this configuration."""
@@ -64,6 +65,7 @@ class Dispatcher:
         clock.advance(site, max(times, default=state.now) if now is None else now)
         decisions: list[Decision] = []
         site.departed.clear()
+        self._plan_wanted = ""
         effects = [
             apply(Turn(site, self._policy, min(time, state.now), decisions), event, f"events[{i}]")
             for i, (event, time) in enumerate(zip(events, times, strict=True))
@@ -82,7 +84,7 @@ class Dispatcher:
         state.wake_at = wake_at if wake_at == NEVER else round(wake_at * 1e6) / 1e6
         answer = self.answer()
         answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))
-        answer.decisions = decisions
+        answer.decisions, answer.plan_wanted = decisions, self._plan_wanted
         answer.outcomes = [Outcome.LATE if e == Effect.LATE else Outcome.APPLIED for e in effects]
         return answer
 
@@ -110,6 +112,7 @@ class Dispatcher:
         if self._policy.queue is not None:
             seat_waiting(site, self._policy.queue)
         orders = self._ask_policy()
+        self._plan_wanted = orders.plan_wanted
         decisions = [*settle_trips(site, orders), *settle_promises(site, orders)]
         if site.kind == "booking":
             keep_promises(site, orders)

@@ -26,6 +26,7 @@ class Cancel(Model):
     """A reservation or a trip is called off."""
 
     id: Id
+    start: Instant | None = None
 
 
 class PlugIn(Model):
@@ -134,6 +135,33 @@ class DayPlanned(Model):
 
     problem: Problem
     plan: Plan
+    revision: bool = False
+
+
+class VehicleOutOfService(Model):
+    """A fleet vehicle can neither drive nor charge."""
+
+    vehicle_id: Id
+    until: Instant | None = None
+
+
+class VehicleInService(Model):
+    """A fleet vehicle can be used again."""
+
+    vehicle_id: Id
+
+
+class ChargerOutOfService(Model):
+    """A charger must not be used."""
+
+    charger_id: Id
+    until: Instant | None = None
+
+
+class ChargerInService(Model):
+    """A charger can be used again."""
+
+    charger_id: Id
 
 
 class Tick(Model):
@@ -164,6 +192,10 @@ class Event(Model):
     day_planned: DayPlanned | None = None
     past_day: Problem | None = None
     tick: Tick | None = None
+    vehicle_out_of_service: VehicleOutOfService | None = None
+    vehicle_in_service: VehicleInService | None = None
+    charger_out_of_service: ChargerOutOfService | None = None
+    charger_in_service: ChargerInService | None = None
 
     @property
     def kinds(self) -> list[str]:

@@ -33,6 +33,8 @@ class Orders:
     promises: dict[str, Block] = field(default_factory=dict)  # by reservation
     refusals: dict[str, Refusal] = field(default_factory=dict)  # by trip or reservation
     outlook: list[Block] = field(default_factory=list)  # the charging load that it expects
+    delays: dict[str, float] = field(default_factory=dict)  # by trip: when its vehicle is charged
+    plan_wanted: str = ""  # why the rest of the day should be planned again, off the event's path
     wake_at: float = NEVER  # when it wants its next turn, if that is before the next step
 
 

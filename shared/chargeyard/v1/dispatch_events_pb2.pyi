@@ -51,6 +51,10 @@ class Event(_message.Message):
     DAY_PLANNED_FIELD_NUMBER: _builtins.int
     PAST_DAY_FIELD_NUMBER: _builtins.int
     TICK_FIELD_NUMBER: _builtins.int
+    VEHICLE_OUT_OF_SERVICE_FIELD_NUMBER: _builtins.int
+    VEHICLE_IN_SERVICE_FIELD_NUMBER: _builtins.int
+    CHARGER_OUT_OF_SERVICE_FIELD_NUMBER: _builtins.int
+    CHARGER_IN_SERVICE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the sender. An id among the site's last 10,000 is a duplicate and changes nothing.
     Required.
@@ -112,7 +116,9 @@ class Event(_message.Message):
 
     @_builtins.property
     def trip_requested(self) -> _fleet_pb2.Trip:
-        """Fleet sites: a new trip, or a change to one that has not left. The answer names its vehicle."""
+        """Fleet sites: a new trip, or a change to one that has not left. The answer names its vehicle.
+        An open trip's id with a start 12 hours or more from that trip's is another run of it.
+        """
 
     @_builtins.property
     def vehicle_left(self) -> Global___VehicleLeft:
@@ -138,6 +144,22 @@ class Event(_message.Message):
     def tick(self) -> Global___Tick:
         """Any site. Only a replay needs it."""
 
+    @_builtins.property
+    def vehicle_out_of_service(self) -> Global___VehicleOutOfService:
+        """Fleet sites."""
+
+    @_builtins.property
+    def vehicle_in_service(self) -> Global___VehicleInService:
+        """Fleet sites."""
+
+    @_builtins.property
+    def charger_out_of_service(self) -> Global___ChargerOutOfService:
+        """Any site that lists chargers."""
+
+    @_builtins.property
+    def charger_in_service(self) -> Global___ChargerInService:
+        """Any site that lists chargers."""
+
     def __init__(
         self,
         *,
@@ -162,14 +184,18 @@ class Event(_message.Message):
         day_planned: Global___DayPlanned | None = ...,
         past_day: _problem_pb2.Problem | None = ...,
         tick: Global___Tick | None = ...,
+        vehicle_out_of_service: Global___VehicleOutOfService | None = ...,
+        vehicle_in_service: Global___VehicleInService | None = ...,
+        charger_out_of_service: Global___ChargerOutOfService | None = ...,
+        charger_in_service: Global___ChargerInService | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_left", b"vehicle_left", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_left", b"vehicle_left", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
     _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["reserve", "cancel", "plug_in", "unplug", "meter_reading", "circuit_reading", "need_changed", "charger_offline", "charger_online", "limit_update", "base_load_update", "price_update", "trip_requested", "vehicle_left", "vehicle_returned", "departures_expected", "day_planned", "past_day", "tick"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["reserve", "cancel", "plug_in", "unplug", "meter_reading", "circuit_reading", "need_changed", "charger_offline", "charger_online", "limit_update", "base_load_update", "price_update", "trip_requested", "vehicle_left", "vehicle_returned", "departures_expected", "day_planned", "past_day", "tick", "vehicle_out_of_service", "vehicle_in_service", "charger_out_of_service", "charger_in_service"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
@@ -185,16 +211,22 @@ class Cancel(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Of the reservation or trip. Required."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Which run of a recurring trip. Default: the next one."""
+
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -590,7 +622,7 @@ class VehicleLeft(_message.Message):
     vehicle_id: _builtins.str
     """Required."""
     trip_id: _builtins.str
-    """Default: the trip that is due for this vehicle, if any."""
+    """Default: the trip that is due for this vehicle, or will be within 30 minutes, if any."""
     def __init__(
         self,
         *,
@@ -688,6 +720,11 @@ class DayPlanned(_message.Message):
 
     PROBLEM_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    revision: _builtins.bool
+    """The problem is the site's own rest of the day. The plan then only offers other vehicles and
+    other charging for the trips that are still open, and is taken if that gains something.
+    """
     @_builtins.property
     def problem(self) -> _problem_pb2.Problem:
         """Of the site's kind. Required."""
@@ -701,14 +738,115 @@ class DayPlanned(_message.Message):
         *,
         problem: _problem_pb2.Problem | None = ...,
         plan: _plan_pb2.Plan | None = ...,
+        revision: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DayPlanned: _TypeAlias = DayPlanned  # noqa: Y015
+
+@_typing.final
+class VehicleOutOfService(_message.Message):
+    """A fleet vehicle can neither drive nor charge. Its trips go to others."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VEHICLE_ID_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    vehicle_id: _builtins.str
+    """Required."""
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """When it is back in service by itself. Default: not before an event says so."""
+
+    def __init__(
+        self,
+        *,
+        vehicle_id: _builtins.str = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["until", b"until", "vehicle_id", b"vehicle_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VehicleOutOfService: _TypeAlias = VehicleOutOfService  # noqa: Y015
+
+@_typing.final
+class VehicleInService(_message.Message):
+    """A fleet vehicle can be used again."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VEHICLE_ID_FIELD_NUMBER: _builtins.int
+    vehicle_id: _builtins.str
+    """Required."""
+    def __init__(
+        self,
+        *,
+        vehicle_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["vehicle_id", b"vehicle_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VehicleInService: _TypeAlias = VehicleInService  # noqa: Y015
+
+@_typing.final
+class ChargerOutOfService(_message.Message):
+    """A charger must not be used. A car that is on it is told to move."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHARGER_ID_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    charger_id: _builtins.str
+    """Required."""
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """When it is back in service by itself. Default: not before an event says so."""
+
+    def __init__(
+        self,
+        *,
+        charger_id: _builtins.str = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["charger_id", b"charger_id", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChargerOutOfService: _TypeAlias = ChargerOutOfService  # noqa: Y015
+
+@_typing.final
+class ChargerInService(_message.Message):
+    """A charger can be used again."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHARGER_ID_FIELD_NUMBER: _builtins.int
+    charger_id: _builtins.str
+    """Required."""
+    def __init__(
+        self,
+        *,
+        charger_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["charger_id", b"charger_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChargerInService: _TypeAlias = ChargerInService  # noqa: Y015
 
 @_typing.final
 class Tick(_message.Message):

@@ -114,6 +114,8 @@ class GetLiveSiteResponse(_message.Message):
     PAST_LOAD_FIELD_NUMBER: _builtins.int
     EXPECTED_LOAD_FIELD_NUMBER: _builtins.int
     PLAN_END_FIELD_NUMBER: _builtins.int
+    DEPARTURES_FIELD_NUMBER: _builtins.int
+    OUT_OF_SERVICE_CHARGER_IDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def config(self) -> _dispatch_state_pb2.SiteConfig:
         """With the defaults filled in."""
@@ -154,6 +156,14 @@ class GetLiveSiteResponse(_message.Message):
     def plan_end(self) -> _timestamp_pb2.Timestamp:
         """The end of the latest day-ahead plan that has arrived. Absent: there is none."""
 
+    @_builtins.property
+    def departures(self) -> _containers.RepeatedCompositeFieldContainer[_dispatch_state_pb2.Departure]:
+        """Fleet sites: every open trip, earliest first."""
+
+    @_builtins.property
+    def out_of_service_charger_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Chargers that an event has taken out of service."""
+
     def __init__(
         self,
         *,
@@ -167,10 +177,12 @@ class GetLiveSiteResponse(_message.Message):
         past_load: _abc.Iterable[_site_pb2.PowerInterval] | None = ...,
         expected_load: _abc.Iterable[_site_pb2.PowerInterval] | None = ...,
         plan_end: _timestamp_pb2.Timestamp | None = ...,
+        departures: _abc.Iterable[_dispatch_state_pb2.Departure] | None = ...,
+        out_of_service_charger_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["config", b"config", "plan_end", b"plan_end", "totals", b"totals", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cars", b"cars", "circuits", b"circuits", "config", b"config", "expected_load", b"expected_load", "offline_charger_ids", b"offline_charger_ids", "past_load", b"past_load", "plan_end", b"plan_end", "totals", b"totals", "update", b"update", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cars", b"cars", "circuits", b"circuits", "config", b"config", "departures", b"departures", "expected_load", b"expected_load", "offline_charger_ids", b"offline_charger_ids", "out_of_service_charger_ids", b"out_of_service_charger_ids", "past_load", b"past_load", "plan_end", b"plan_end", "totals", b"totals", "update", b"update", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,6 +25,36 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Risk:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _RiskEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Risk.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    RISK_UNSPECIFIED: _Risk.ValueType  # 0
+    RISK_NO_VEHICLE: _Risk.ValueType  # 1
+    """No vehicle has been found for it."""
+    RISK_VEHICLE_LATE: _Risk.ValueType  # 2
+    """Its vehicle will not be back and rested in time."""
+    RISK_VEHICLE_UNAVAILABLE: _Risk.ValueType  # 3
+    """Its vehicle is out of service, or away on no known trip."""
+    RISK_SHORT_OF_CHARGE: _Risk.ValueType  # 4
+    """Its vehicle will not have the charge for it."""
+
+class Risk(_Risk, metaclass=_RiskEnumTypeWrapper):
+    """What may keep a trip from leaving on time."""
+
+RISK_UNSPECIFIED: Risk.ValueType  # 0
+RISK_NO_VEHICLE: Risk.ValueType  # 1
+"""No vehicle has been found for it."""
+RISK_VEHICLE_LATE: Risk.ValueType  # 2
+"""Its vehicle will not be back and rested in time."""
+RISK_VEHICLE_UNAVAILABLE: Risk.ValueType  # 3
+"""Its vehicle is out of service, or away on no known trip."""
+RISK_SHORT_OF_CHARGE: Risk.ValueType  # 4
+"""Its vehicle will not have the charge for it."""
+Global___Risk: _TypeAlias = Risk  # noqa: Y015
+
 class _Ruling:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -244,10 +274,15 @@ class SiteUpdate(_message.Message):
     DECISIONS_FIELD_NUMBER: _builtins.int
     WAKE_TIME_FIELD_NUMBER: _builtins.int
     FALLBACK_FIELD_NUMBER: _builtins.int
+    PLAN_WANTED_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Rises with each change to the site. Apply no update older than one already applied."""
     fallback: _builtins.str
     """Why the safe rule made these setpoints in place of the policy. Empty if it did not."""
+    plan_wanted: _builtins.str
+    """Why the policy asks for the rest of the day to be planned again. Empty if it does not. Dispatch
+    orders that plan itself, except for a replay.
+    """
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The site's clock."""
@@ -275,10 +310,11 @@ class SiteUpdate(_message.Message):
         decisions: _abc.Iterable[Global___Decision] | None = ...,
         wake_time: _timestamp_pb2.Timestamp | None = ...,
         fallback: _builtins.str = ...,
+        plan_wanted: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "wake_time", b"wake_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decisions", b"decisions", "fallback", b"fallback", "setpoints", b"setpoints", "time", b"time", "version", b"version", "wake_time", b"wake_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decisions", b"decisions", "fallback", b"fallback", "plan_wanted", b"plan_wanted", "setpoints", b"setpoints", "time", b"time", "version", b"version", "wake_time", b"wake_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -328,7 +364,7 @@ Global___Setpoint: _TypeAlias = Setpoint  # noqa: Y015
 
 @_typing.final
 class Decision(_message.Message):
-    """The answer to a reservation or a trip."""
+    """The answer to a reservation or a trip. Of a recurring trip, only the next run is answered."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -338,6 +374,7 @@ class Decision(_message.Message):
     DETAIL_FIELD_NUMBER: _builtins.int
     VEHICLE_ID_FIELD_NUMBER: _builtins.int
     BLOCK_FIELD_NUMBER: _builtins.int
+    READY_TIME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The reservation or trip."""
     ruling: Global___Ruling.ValueType
@@ -352,6 +389,12 @@ class Decision(_message.Message):
     def block(self) -> _plan_pb2.Period:
         """An accepted reservation's block and charger. It may move until it begins."""
 
+    @_builtins.property
+    def ready_time(self) -> _timestamp_pb2.Timestamp:
+        """For a trip that lacks only charge: when the vehicle that detail names could leave. It goes on
+        charging, and a refused trip may still be reported to have left.
+        """
+
     def __init__(
         self,
         *,
@@ -361,16 +404,82 @@ class Decision(_message.Message):
         detail: _builtins.str = ...,
         vehicle_id: _builtins.str | None = ...,
         block: _plan_pb2.Period | None = ...,
+        ready_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id", "block", b"block", "vehicle_id", b"vehicle_id"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id", "block", b"block", "ready_time", b"ready_time", "vehicle_id", b"vehicle_id"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id", "block", b"block", "detail", b"detail", "id", b"id", "reason", b"reason", "ruling", b"ruling", "vehicle_id", b"vehicle_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id", "block", b"block", "detail", b"detail", "id", b"id", "ready_time", b"ready_time", "reason", b"reason", "ruling", b"ruling", "vehicle_id", b"vehicle_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__vehicle_id: _TypeAlias = _typing.Literal["vehicle_id"]  # noqa: Y015
     _WhichOneofArgType__vehicle_id: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__vehicle_id) -> _WhichOneofReturnType__vehicle_id | None: ...
 
 Global___Decision: _TypeAlias = Decision  # noqa: Y015
+
+@_typing.final
+class Departure(_message.Message):
+    """An open trip as it is expected to leave."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_ID_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    VEHICLE_ID_FIELD_NUMBER: _builtins.int
+    PERCENT_FIELD_NUMBER: _builtins.int
+    MARGIN_PERCENT_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
+    DETAIL_FIELD_NUMBER: _builtins.int
+    READY_TIME_FIELD_NUMBER: _builtins.int
+    trip_id: _builtins.str
+    """As requested or planned. A recurring trip is listed once for each run."""
+    vehicle_id: _builtins.str
+    """Absent while it has none."""
+    percent: _builtins.float
+    """Percent that the battery is expected to hold then. Absent without a battery."""
+    margin_percent: _builtins.float
+    """Percent of the battery beyond what the trip, its reserve and min_percent need. May be negative."""
+    risk: Global___Risk.ValueType
+    """What may keep it from leaving on time. Unspecified: nothing."""
+    detail: _builtins.str
+    """The same in words."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """When it is due."""
+
+    @_builtins.property
+    def ready_time(self) -> _timestamp_pb2.Timestamp:
+        """When a vehicle that is late or short could leave, if that is known."""
+
+    def __init__(
+        self,
+        *,
+        trip_id: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        vehicle_id: _builtins.str | None = ...,
+        percent: _builtins.float | None = ...,
+        margin_percent: _builtins.float | None = ...,
+        risk: Global___Risk.ValueType = ...,
+        detail: _builtins.str = ...,
+        ready_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_margin_percent", b"_margin_percent", "_percent", b"_percent", "_vehicle_id", b"_vehicle_id", "margin_percent", b"margin_percent", "percent", b"percent", "ready_time", b"ready_time", "start", b"start", "vehicle_id", b"vehicle_id"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_margin_percent", b"_margin_percent", "_percent", b"_percent", "_vehicle_id", b"_vehicle_id", "detail", b"detail", "margin_percent", b"margin_percent", "percent", b"percent", "ready_time", b"ready_time", "risk", b"risk", "start", b"start", "trip_id", b"trip_id", "vehicle_id", b"vehicle_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__margin_percent: _TypeAlias = _typing.Literal["margin_percent"]  # noqa: Y015
+    _WhichOneofArgType__margin_percent: _TypeAlias = _typing.Literal["_margin_percent", b"_margin_percent"]  # noqa: Y015
+    _WhichOneofReturnType__percent: _TypeAlias = _typing.Literal["percent"]  # noqa: Y015
+    _WhichOneofArgType__percent: _TypeAlias = _typing.Literal["_percent", b"_percent"]  # noqa: Y015
+    _WhichOneofReturnType__vehicle_id: _TypeAlias = _typing.Literal["vehicle_id"]  # noqa: Y015
+    _WhichOneofArgType__vehicle_id: _TypeAlias = _typing.Literal["_vehicle_id", b"_vehicle_id"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margin_percent) -> _WhichOneofReturnType__margin_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__percent) -> _WhichOneofReturnType__percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vehicle_id) -> _WhichOneofReturnType__vehicle_id | None: ...
+
+Global___Departure: _TypeAlias = Departure  # noqa: Y015
 
 @_typing.final
 class CarStatus(_message.Message):
@@ -427,6 +536,7 @@ class VehicleStatus(_message.Message):
     DISTANCE_KM_FIELD_NUMBER: _builtins.int
     AWAY_FIELD_NUMBER: _builtins.int
     TRIP_ID_FIELD_NUMBER: _builtins.int
+    OUT_OF_SERVICE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """As configured."""
     percent: _builtins.float
@@ -437,6 +547,8 @@ class VehicleStatus(_message.Message):
     """It has left and not returned."""
     trip_id: _builtins.str
     """The trip that it is away on, if known."""
+    out_of_service: _builtins.bool
+    """An event has taken it out of service."""
     def __init__(
         self,
         *,
@@ -445,10 +557,11 @@ class VehicleStatus(_message.Message):
         distance_km: _builtins.float = ...,
         away: _builtins.bool = ...,
         trip_id: _builtins.str | None = ...,
+        out_of_service: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_percent", b"_percent", "_trip_id", b"_trip_id", "percent", b"percent", "trip_id", b"trip_id"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_percent", b"_percent", "_trip_id", b"_trip_id", "away", b"away", "distance_km", b"distance_km", "id", b"id", "percent", b"percent", "trip_id", b"trip_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_percent", b"_percent", "_trip_id", b"_trip_id", "away", b"away", "distance_km", b"distance_km", "id", b"id", "out_of_service", b"out_of_service", "percent", b"percent", "trip_id", b"trip_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__percent: _TypeAlias = _typing.Literal["percent"]  # noqa: Y015
     _WhichOneofArgType__percent: _TypeAlias = _typing.Literal["_percent", b"_percent"]  # noqa: Y015

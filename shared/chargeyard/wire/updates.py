@@ -28,6 +28,7 @@ def update_of(answer: Answer) -> pb.SiteUpdate:
         time=stamp(answer.time),
         wake_time=stamp(answer.wake_at),
         fallback=answer.fallback,
+        plan_wanted=answer.plan_wanted,
         decisions=map(_decision_message, answer.decisions),
     )
     update.MergeFromString(b"".join(map(_setpoint_bytes, answer.setpoints)))
@@ -46,6 +47,7 @@ def answer_of(update: pb.SiteUpdate) -> Answer:
         setpoints=setpoints,
         decisions=[_decision(message) for message in update.decisions],
         fallback=update.fallback,
+        plan_wanted=update.plan_wanted,
         version=update.version,
     )
 
@@ -63,6 +65,7 @@ def _seconds(time: Timestamp) -> float:
 
 def _decision_message(decision: Decision) -> pb.Decision:
     fields = decision._asdict()
+    fields["ready_time"] = stamp(fields.pop("ready_at"))
     if (block := decision.block) is not None:
         times = {"start": stamp(block.start), "end": stamp(block.end)}
         fields["block"] = block._asdict() | times
@@ -81,4 +84,5 @@ def _decision(message: pb.Decision) -> Decision:
         detail=message.detail,
         vehicle_id=message.vehicle_id or None,
         block=block,
+        ready_at=_seconds(message.ready_time) if message.HasField("ready_time") else math.inf,
     )

@@ -8,12 +8,22 @@ from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Charger
 
 
+def plug_ins_used(site: LiveSite, car: Car) -> int:
+    """The plug-ins that count against the limit: not one whose charger has failed."""
+    return car.plug_ins - (car.powered and is_stranded(site, car))
+
+
+def is_stranded(site: LiveSite, car: Car) -> bool:
+    """Whether the car is on a charger that has failed."""
+    return car.charger_id is not None and not site.works(car.charger_id)
+
+
 def may_sit(site: LiveSite, car: Car, charger: Charger) -> bool:
     """Whether the car could be plugged into this charger, were it free."""
     return (
-        car.plug_ins < site.config.site.plug_ins_per_stay
+        plug_ins_used(site, car) < site.config.site.plug_ins_per_stay
         and car.only_charger_id in (None, charger.id)
-        and charger.id not in site.state.offline
+        and site.works(charger.id)
         and max(car.min_kw, charger.min_kw) <= min(car.max_kw, charger.max_kw)
     )
 
@@ -22,6 +32,7 @@ def move(site: LiveSite, car: Car, charger_id: str | None) -> None:
     """Put the car on this charger, or on none."""
     if car.charger_id != charger_id:
         cut_off(site, car)
+        car.plug_ins = plug_ins_used(site, car)
         car.charger_id, car.powered = charger_id, False
 
 
@@ -46,7 +57,14 @@ def reseat(site: LiveSite, wishes: Mapping[str, str | None]) -> None:
 def seat_waiting(site: LiveSite, queue: Callable[[LiveSite, Car], float]) -> None:
     """Give waiting cars the free chargers, then those of full cars, in the order of the queue."""
     cars = site.state.cars.values()
-    waiting = [car for car in cars if car.charger_id is None and car.remaining_kwh]
+    # Staff can move a fleet's vehicle off a charger that is offline. A visitor's car stays there.
+    waiting = [
+        car
+        for car in cars
+        if car.remaining_kwh
+        and (car.charger_id is None or (site.kind == "fleet" and is_stranded(site, car)))
+        and (site.kind != "fleet" or site.due(site.state.vehicles[car.id].out_until))
+    ]
     if not (site.chargers and waiting):
         return
     holders = {car.charger_id: car for car in cars if car.charger_id}

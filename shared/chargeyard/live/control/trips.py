@@ -1,14 +1,20 @@
 """The guard on trips: whatever a policy says, only a vehicle that can drive one is sent."""
 
 from collections.abc import Iterator
+from zoneinfo import ZoneInfo
 
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.policy import Orders, Refusal
-from chargeyard.live.site.state import OpenTrip
+from chargeyard.live.site.curve import hours_between
+from chargeyard.live.site.state import NEVER, OpenTrip
+from chargeyard.live.site.timeline import HOUR, instant
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Trip, UnservedReason, tolerance
 
-_SLACK_KWH = tolerance.KWH / 2
+SLACK_KWH = tolerance.KWH / 2
+# A trip that would leave later than this for lack of charge is not waited for.
+LONGEST_DELAY_SECONDS = HOUR
+_NEWS_SECONDS = 60  # a smaller change in a delay is not announced
 
 _BARRED = Refusal(
     UnservedReason.NO_ELIGIBLE_VEHICLE,
@@ -34,34 +40,89 @@ def obstacle(site: LiveSite, vehicle_id: str, trip: Trip) -> Refusal | None:
     vehicle, status = site.vehicles[vehicle_id], site.state.vehicles[vehicle_id]
     if not vehicle.may_take(trip):
         return _BARRED
-    needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip) - _SLACK_KWH
+    needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip) - SLACK_KWH
     if needed > max(vehicle.kwh_at(vehicle.max_percent), status.kwh):
         return _TOO_FAR
     rested = site.due(status.returned_at + site.fleet.turnaround_minutes * 60)
-    if status.away or not rested or (status.sent_on in site.state.trips):
+    if (
+        status.away
+        or not (rested and site.due(status.out_until))
+        or (status.sent_on in site.state.trips)
+    ):
         return _BUSY
     return _UNCHARGED if status.kwh < needed else None
 
 
+def charged_at(site: LiveSite, vehicle_id: str, trip: Trip, level_kwh: float, time: float) -> float:
+    """When a vehicle that holds this level at `time` could leave, charging at full power."""
+    vehicle = site.vehicles[vehicle_id]
+    needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip)
+    if needed - SLACK_KWH <= level_kwh:
+        return time
+    hours = hours_between(vehicle, level_kwh, needed, site.best_kw(vehicle_id))
+    return time + hours * HOUR + site.fleet.ready_minutes * 60
+
+
 def settle_trips(site: LiveSite, orders: Orders) -> Iterator[Decision]:
     """Take over the policy's assignments, and release or refuse each trip that is due."""
-    for name, row in list(site.state.trips.items()):
+    state = site.state
+    for name, row in state.open_trips().items():
         if row.released:
             continue
         before, chosen = row.vehicle_id, orders.vehicles.get(name, row.vehicle_id)
         eligible = chosen in site.vehicles and site.vehicles[chosen].may_take(row.trip)
         row.vehicle_id = chosen if eligible else None
+        if name != row.trip.id:
+            continue  # A later run is answered once it is the next.
         refusal = orders.refusals.get(name)
         if refusal is None and site.due(row.start):
             refusal = _release(site, row)
         if refusal is not None:
-            del site.state.trips[name]
-            site.state.totals.unserved += 1
-            yield Decision(name, Ruling.REFUSED, *refusal)
-        elif row.released or row.vehicle_id != before or not row.answered:
-            row.answered = True
-            ruling = Ruling.ACCEPTED if row.vehicle_id else Ruling.WAITING
-            yield Decision(name, ruling, vehicle_id=row.vehicle_id)
+            yield _refuse(site, row, refusal)
+            continue
+        ready_at = NEVER if row.released else orders.delays.get(name, row.ready_at)
+        moved = ready_at != row.ready_at and abs(ready_at - row.ready_at) > _NEWS_SECONDS
+        if row.released or moved or row.vehicle_id != before or not row.answered:
+            row.answered, row.ready_at = True, ready_at
+            yield standing_decision(site, row)
+
+
+def standing_decision(site: LiveSite, row: OpenTrip) -> Decision:
+    """What an open trip has been told."""
+    if row.vehicle_id is None:
+        return Decision(row.trip.id, Ruling.WAITING)
+    if row.ready_at == NEVER:
+        return Decision(row.trip.id, Ruling.ACCEPTED, vehicle_id=row.vehicle_id)
+    detail = _could_leave(site, row.vehicle_id, row.ready_at)
+    return Decision(row.trip.id, Ruling.WAITING, _UNCHARGED.reason, detail, ready_at=row.ready_at)
+
+
+def _refuse(site: LiveSite, row: OpenTrip, refusal: Refusal) -> Decision:
+    """Where only charge is lacking, say which vehicle could leave soonest, and when."""
+    state, decision = site.state, Decision(row.trip.id, Ruling.REFUSED, *refusal)
+    state.close(row)
+    state.totals.unserved += 1
+    times = {
+        name: charged_at(site, name, row.trip, status.kwh, site.now)
+        for name, status in state.vehicles.items()
+        if refusal == _UNCHARGED and obstacle(site, name, row.trip) == _UNCHARGED
+    }
+    name = (
+        row.vehicle_id
+        if row.vehicle_id in times
+        else min(times, key=times.__getitem__, default=None)
+    )
+    if name is None or times[name] == NEVER:
+        return decision
+    if name == row.vehicle_id and times[name] <= site.now + LONGEST_DELAY_SECONDS:
+        state.vehicles[name].late_for = row.trip
+    detail = f"{refusal.detail}; {_could_leave(site, name, times[name])}"
+    return decision._replace(detail=detail, ready_at=times[name])
+
+
+def _could_leave(site: LiveSite, vehicle_id: str, time: float) -> str:
+    clock = instant(-(-round(time) // 60) * 60).astimezone(ZoneInfo(site.config.site.time_zone))
+    return f"{vehicle_id!r} could leave at {clock:%H:%M}"
 
 
 def _release(site: LiveSite, row: OpenTrip) -> Refusal | None:

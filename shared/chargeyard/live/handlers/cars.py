@@ -34,13 +34,12 @@ def reserve(turn: Turn, request: Reservation) -> Effect:
 
 
 def cancel(turn: Turn, event: events.Cancel) -> Effect:
-    """Forget a reservation or a trip, also one whose request is still on its way."""
+    """Forget a reservation, also one whose request is still on its way."""
     state = turn.site.state
-    row = state.bookings.get(event.id) or state.trips.get(event.id)
+    row = state.bookings.get(event.id)
     if row is not None and turn.time < row.told_at:
         return Effect.LATE
     state.bookings.pop(event.id, None)
-    state.trips.pop(event.id, None)
     state.bury(event.id, turn.time)
     return Effect.NOTED if row is None else Effect.REPLAN
 

@@ -2,9 +2,10 @@
 
 from chargeyard.live import events
 from chargeyard.live.answer import Block
-from chargeyard.live.handlers.fleet import trip_requested
+from chargeyard.live.handlers.fleet import RECURS_AFTER_SECONDS, same_run, trip_requested
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.site.state import DayPlan
+from chargeyard.live.outlook.stays import drivers_of
+from chargeyard.live.site.state import DayPlan, OpenTrip, key_of
 from chargeyard.live.site.timeline import paint, pieces_of
 from chargeyard.model import Fleet, Problem, parse_problem
 from chargeyard.model.errors import invalid
@@ -14,9 +15,14 @@ _ASSUMED = 0.0
 
 
 def day_planned(turn: Turn, event: events.DayPlanned) -> Effect:
-    """Follow this plan within its horizon, and earlier ones outside it."""
+    """Follow this plan within its horizon, and earlier ones outside it.
+
+    A revision changes nothing that is known. It is an offer to the policy.
+    """
     site, state, problem = turn.site, turn.site.state, _same_kind(turn, event.problem)
     start, end = problem.horizon.start.timestamp(), problem.horizon.end.timestamp()
+    if event.revision:
+        return Effect.LATE if site.due(end) else Effect.REPLAN
     if site.due(end) or not turn.newest(f"plan {problem.horizon.end.date()}"):
         return Effect.LATE
     for subject in [s for s in state.told_at if s.startswith("plan ")][:-8]:
@@ -31,13 +37,12 @@ def day_planned(turn: Turn, event: events.DayPlanned) -> Effect:
             Block(p.start.timestamp(), p.end.timestamp(), p.kw, p.charger_id)
             for p in schedule.periods
         )
-    replanned = {trip.id for trip in problem.fleet.trips} if problem.fleet else set()
-    kept = {
-        t: v for t, v in state.plan.assignments.items() if t in state.trips and t not in replanned
-    }
+    replanned = {key_of(trip) for trip in problem.fleet.trips} if problem.fleet else set()
+    still_open = {row.key for row in state.open_trips().values()} - replanned
+    kept = {key: name for key, name in state.plan.assignments.items() if key in still_open}
     state.plan = DayPlan(
         end=max(end, state.plan.end),
-        assignments=kept | {row.trip_id: row.vehicle_id for row in event.plan.assignments},
+        assignments=kept | drivers_of(event),
         blocks={name: sorted(row, key=lambda b: b.start) for name, row in blocks.items() if row},
     )
     return Effect.REPLAN
@@ -61,21 +66,29 @@ def _same_kind(turn: Turn, problem: Problem) -> Problem:
 
 def _open_trips(turn: Turn, fleet: Fleet, start: float, end: float) -> None:
     """The plan's timetable replaces an earlier plan's, but no trip that was reported live."""
-    site, trips = turn.site, turn.site.state.trips
-    listed = {trip.id for trip in fleet.trips}
-    for name, row in list(trips.items()):
-        assumed = row.told_at == _ASSUMED and not row.released
-        if assumed and start <= row.start < end and name not in listed:
-            del trips[name]
+    site, state = turn.site, turn.site.state
+    listed = {trip.id: trip.start.timestamp() for trip in fleet.trips}
+    for name in list(state.trips):
+        runs = state.runs_of(name)
+        again = same_run(runs, listed[name]) if name in listed else None
+        dropped = [r for r in runs if _assumed(r) and start <= r.start < end and r is not again]
+        state.set_runs(name, [row for row in runs if row not in dropped])
     for trip in fleet.trips:
-        known = trips.get(trip.id)
-        settled = known is not None and (known.released or known.told_at != _ASSUMED)
-        called_off = site.state.gone.get(trip.id, -1.0) >= min(start, turn.time)
-        driven = any(row.trip == trip for row in site.state.vehicles.values())
-        if trip.start.timestamp() >= site.now and not (settled or called_off or driven):
-            site.state.gone.pop(trip.id, None)
+        leaves = listed[trip.id]
+        known = same_run(state.runs_of(trip.id), leaves)
+        if closed := state.closed_runs.get(trip.id):
+            called_off = any(abs(other - leaves) < RECURS_AFTER_SECONDS for other in closed)
+        else:
+            called_off = state.gone.get(trip.id, -1.0) >= min(start, turn.time)
+        if leaves >= site.now and (_assumed(known) if known else not called_off):
+            state.gone.pop(trip.id, None)
             trip_requested(Turn(site, turn.policy, site.now, turn.decisions), trip)
-            trips[trip.id].told_at = _ASSUMED
+            if row := same_run(state.runs_of(trip.id), leaves):
+                row.told_at = _ASSUMED
+
+
+def _assumed(row: OpenTrip) -> bool:
+    return row.told_at == _ASSUMED and not row.released
 
 
 def _outside(blocks: list[Block], start: float, end: float, now: float) -> list[Block]:

@@ -3,16 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
-from chargeyard.live.events import Event
-from chargeyard.live.handlers import cars, days, fleet, meters, supply
+from chargeyard.live.events import Cancel, Event
+from chargeyard.live.handlers import cars, days, fleet, meters, service, supply
 from chargeyard.live.handlers.turn import Effect, Turn
 from chargeyard.model import Fault, InvalidInputError
 from chargeyard.model.errors import invalid
 
+
+def _cancel(turn: Turn, event: Cancel) -> Effect:
+    return (fleet.cancel if turn.site.kind == "fleet" else cars.cancel)(turn, event)
+
+
 _ANY = ("parking", "booking", "fleet")
 _HANDLERS: dict[str, tuple[Callable[[Turn, Any], Effect], tuple[str, ...]]] = {
     "reserve": (cars.reserve, ("booking",)),
-    "cancel": (cars.cancel, ("booking", "fleet")),
+    "cancel": (_cancel, ("booking", "fleet")),
     "plug_in": (cars.plug_in, _ANY),
     "unplug": (cars.unplug, _ANY),
     "need_changed": (cars.need_changed, ("parking", "booking")),
@@ -29,6 +34,10 @@ _HANDLERS: dict[str, tuple[Callable[[Turn, Any], Effect], tuple[str, ...]]] = {
     "departures_expected": (fleet.departures_expected, ("fleet",)),
     "day_planned": (days.day_planned, _ANY),
     "past_day": (days.past_day, _ANY),
+    "vehicle_out_of_service": (service.vehicle_out_of_service, ("fleet",)),
+    "vehicle_in_service": (service.vehicle_in_service, ("fleet",)),
+    "charger_out_of_service": (service.charger_out_of_service, _ANY),
+    "charger_in_service": (service.charger_in_service, _ANY),
     "tick": (lambda _turn, _tick: Effect.NOTED, _ANY),
 }
 

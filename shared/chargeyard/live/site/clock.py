@@ -46,9 +46,11 @@ def time_out(site: LiveSite) -> Iterator[Decision]:
     for name in missed:
         del state.bookings[name]
         yield Decision(name, Ruling.TIMED_OUT, detail="the car did not come in time")
-    for name in [name for name, row in state.trips.items() if site.due(row.end)]:
-        del state.trips[name]
-        yield Decision(name, Ruling.TIMED_OUT, detail="no vehicle was reported to leave on it")
+    for row in [row for row in state.open_trips().values() if site.due(row.end)]:
+        state.close(row)
+        yield Decision(
+            row.trip.id, Ruling.TIMED_OUT, detail="no vehicle was reported to leave on it"
+        )
 
 
 def next_turn(site: LiveSite) -> float:
@@ -60,6 +62,7 @@ def next_turn(site: LiveSite) -> float:
     times = [step]
     times += [hold.until for name, hold in state.holds.items() if name in state.offline]
     times += [row.end if row.released else row.start for row in state.trips.values()]
+    times += (*state.out_of_service.values(), *(row.out_until for row in state.vehicles.values()))
     times += [_no_show_at(site, name) for name in state.bookings]
     for car in state.cars.values():
         times += (car.probe_at, car.departure)
@@ -119,6 +122,10 @@ def _expire(site: LiveSite) -> None:
         forget(line, now)
     while state.expected_departures and state.expected_departures[0] < now - _SOONEST_SECONDS:
         del state.expected_departures[0]
+    state.out_of_service = {n: t for n, t in state.out_of_service.items() if not site.due(t)}
+    for name in [name for name, starts in state.closed_runs.items() if min(starts) < now - _DAY]:
+        if recent := [start for start in state.closed_runs.pop(name) if start >= now - _DAY]:
+            state.closed_runs[name] = recent
     if state.plan.end and site.due(state.plan.end + _DAY):
         state.plan = DayPlan()
 

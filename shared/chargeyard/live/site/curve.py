@@ -12,6 +12,7 @@ _STRETCH = 0.01
 _SHORTEST = 0.0005
 _ROUNDING_KW = 1e-6
 _LEAST_KWH = 1e-4
+_SAMPLES = (np.arange(16) + 0.5) / 16  # where a span of the curve is read, as shares of it
 
 
 def stretch_kwh(vehicle: Vehicle, kwh: float) -> float:
@@ -54,3 +55,15 @@ def allowed_kw(vehicle: Vehicle, kwh: float, wished_kw: float) -> float:
     """What the curve allows now: a whole stretch's lowest point, or a wish that holds for part."""
     kw = curve_kw(vehicle, kwh)
     return wished_kw if wished_kw > kw and holds_kwh(vehicle, kwh, wished_kw) > _LEAST_KWH else kw
+
+
+def hours_between(vehicle: Vehicle, first_kwh: float, last_kwh: float, most_kw: float) -> float:
+    """About how long the battery takes from one level to another, at no more than `most_kw`."""
+    if most_kw <= 0 or last_kwh > vehicle.kwh_at(vehicle.max_percent) + _LEAST_KWH:
+        return math.inf
+    hours_per_kwh = 1 / most_kw
+    if points := vehicle.charge_curve:
+        levels = first_kwh + (last_kwh - first_kwh) * _SAMPLES
+        kw = np.interp(levels, [vehicle.kwh_at(p.percent) for p in points], [p.kw for p in points])
+        hours_per_kwh = float((1 / kw.clip(_ROUNDING_KW, most_kw)).mean())
+    return (last_kwh - first_kwh) / vehicle.efficiency * hours_per_kwh

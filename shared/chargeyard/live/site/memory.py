@@ -1,5 +1,6 @@
 """What the policies remember from one turn to the next. Each writes only to its own record."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,6 +49,7 @@ class FleetMemory:
     upset: bool = False  # whether a trip of that plan has been in danger
     review_at: float = 0.0
     blocks: dict[str, list[Block]] = field(default_factory=dict)  # in place of the plan's
+    blocks_until: float = math.inf  # from then on the plan's hold again
     final_kwh: dict[str, float] = field(default_factory=dict)
 
 

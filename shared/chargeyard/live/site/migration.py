@@ -8,8 +8,11 @@ _Lists = dict[str, list[float]]
 
 
 def migrate(site: LiveSite) -> None:
-    """Turn the lists of numbers into the record of the policy that wrote them."""
+    """Key the plan's trips by run, and turn the lists of numbers into their policy's record."""
     state, policy = site.state, site.config.policy
+    planned = state.plan.assignments
+    for name in planned.keys() & state.trips.keys():
+        planned[state.trips[name].key] = planned.pop(name)
     if not (lists := state.memory):
         return
     state.memory = {}

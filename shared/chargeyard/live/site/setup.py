@@ -31,6 +31,7 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
     }
     outlets = site.chargers or state.cars
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
+    state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
     _muster(site)
     state.totals.peak_kw = max(state.totals.peak_kw, site.supply.tariff.peak_so_far_kw)
     state.totals.month_end = month_end(site)

@@ -87,6 +87,8 @@ class FleetVehicle:
     trip: Trip | None = None  # the one that it is away on, if that is known
     returned_at: float = -NEVER  # from its last trip
     moved_at: float = -NEVER
+    out_until: float = -NEVER  # out of service until then
+    late_for: Trip | None = None  # a trip that it was too short of charge to leave on in time
 
 
 @dataclass(slots=True)
@@ -100,6 +102,18 @@ class OpenTrip:
     vehicle_id: str | None = None
     answered: bool = False
     released: bool = False  # it is due, and its vehicle is final
+    ready_at: float = NEVER  # as last announced, where its vehicle will be short of charge
+
+    @property
+    def key(self) -> str:
+        """What tells it from other runs of the same id."""
+        return key_of(self.trip)
+
+
+def key_of(trip: Trip) -> str:
+    """The name of one run of a trip that may recur."""
+    suffix = f"@{trip.start.timestamp():.0f}"
+    return trip.id if trip.id.endswith(suffix) else trip.id + suffix
 
 
 @dataclass(slots=True)
@@ -107,7 +121,7 @@ class DayPlan:
     """What is still ahead of the day-ahead plans."""
 
     end: float = 0.0
-    assignments: dict[str, str] = field(default_factory=dict)  # vehicle id by trip id
+    assignments: dict[str, str] = field(default_factory=dict)  # vehicle id by trip key
     blocks: dict[str, list[Block]] = field(default_factory=dict)
 
 
@@ -143,6 +157,7 @@ class Totals:
     energy_cost: float = 0.0
     demand_cost: float = 0.0
     revenue: float = 0.0  # of the cars that have left
+    trips: int = 0  # that have left
     unserved: int = 0
     fallbacks: int = 0
     peak_kw: float = 0.0  # in this billing month
@@ -157,7 +172,9 @@ class SiteState:
     cars: dict[str, Car] = field(default_factory=dict)
     bookings: dict[str, Booked] = field(default_factory=dict)
     vehicles: dict[str, FleetVehicle] = field(default_factory=dict)
-    trips: dict[str, OpenTrip] = field(default_factory=dict)
+    trips: dict[str, OpenTrip] = field(default_factory=dict)  # the next run of each id
+    later_runs: dict[str, list[OpenTrip]] = field(default_factory=dict)  # by id, in order
+    closed_runs: dict[str, list[float]] = field(default_factory=dict)  # recent starts, by id
     expected_departures: list[float] = field(default_factory=list)
     plan: DayPlan = field(default_factory=DayPlan)
     policy: PolicyMemory = field(default_factory=PolicyMemory)
@@ -167,6 +184,7 @@ class SiteState:
     prices: list[Piece] = field(default_factory=list)
     readings: dict[str, CircuitSample] = field(default_factory=dict)
     offline: dict[str, float] = field(default_factory=dict)  # outlets, and since when
+    out_of_service: dict[str, float] = field(default_factory=dict)  # chargers, and until when
     holds: dict[str, Hold] = field(default_factory=dict)  # by outlet
     withdrawn: dict[str, Withdrawn] = field(default_factory=dict)  # by outlet
     told_at: dict[str, float] = field(default_factory=dict)  # by subject, such as a charger
@@ -181,6 +199,36 @@ class SiteState:
     upkeep_at: float = NEVER
     wake_at: float = 0.0  # the first of those three
     totals: Totals = field(default_factory=Totals)
+
+    def open_trips(self) -> dict[str, OpenTrip]:
+        """Every run that has not left: the next of each trip by its id, later ones by their key."""
+        return self.trips | {row.key: row for rows in self.later_runs.values() for row in rows}
+
+    def runs_of(self, trip_id: str) -> list[OpenTrip]:
+        """The open runs of one trip, in order."""
+        first = self.trips.get(trip_id)
+        return [first, *self.later_runs.get(trip_id, ())] if first else []
+
+    def set_runs(self, trip_id: str, rows: list[OpenTrip]) -> None:
+        """Replace the open runs of one trip."""
+        rows = sorted(rows, key=lambda row: row.start)
+        self.later_runs.pop(trip_id, None)
+        if rows:
+            self.trips[trip_id] = rows[0]
+        else:
+            self.trips.pop(trip_id, None)
+        if later := rows[1:]:
+            self.later_runs[trip_id] = later
+            for row in later:
+                row.answered = False
+
+    def close(self, row: OpenTrip) -> None:
+        """Forget a run that has left or is off, but so that no plan can bring it back."""
+        name = row.trip.id
+        self.set_runs(name, [other for other in self.runs_of(name) if other is not row])
+        self.closed_runs.setdefault(name, []).append(row.start)
+        if row.released and (status := self.vehicles.get(row.vehicle_id or "")):
+            status.sent_on = None
 
     def bury(self, name: str, time: float) -> None:
         """Remember that `name` left, so that a late event cannot bring it back."""

@@ -65,6 +65,8 @@ class LiveSite:
         if car.charger_id:
             charger = self.chargers[car.charger_id]
             least, most = max(least, charger.min_kw), min(most, charger.max_kw)
+            if car.charger_id in self.state.out_of_service:
+                return least, 0.0
         elif self.chargers:
             return least, 0.0
         if (vehicle := self.vehicles.get(car.id)) is not None:
@@ -74,11 +76,32 @@ class LiveSite:
         return least, (min(most, max(car.cap_kw, least)) if least <= most else 0.0)
 
     def available(self, vehicle_id: str) -> bool:
-        """Whether the present lies in the fleet vehicle's hours."""
+        """Whether the present lies in the fleet vehicle's hours, and it is in service."""
         vehicle = self.vehicles[vehicle_id]
         since, until = vehicle.available_from, vehicle.available_until
         begun = since is None or self.due(since.timestamp())
+        begun = begun and self.due(self.state.vehicles[vehicle_id].out_until)
         return begun and not (until is not None and self.due(until.timestamp()))
+
+    def works(self, outlet: str) -> bool:
+        """Whether a charger, or a car's own plug, is in service and takes setpoints."""
+        return outlet not in self.state.offline and outlet not in self.state.out_of_service
+
+    def best_kw(self, vehicle_id: str) -> float:
+        """The most that a fleet vehicle could draw now at any outlet, were it alone at the site."""
+        vehicle, supply = self.vehicles[vehicle_id], self.supply
+        outlets = self._outlet_kinds() if self.chargers else {(vehicle.circuit_id, math.inf)}
+        if not (self.chargers or self.works(vehicle_id)):
+            return 0.0
+        limits = supply.limit_kw(self.now)
+        offers = (
+            min(kw, *(limits[n] for n in supply.paths[supply.wiring.number(circuit_id)]))
+            for circuit_id, kw in outlets
+        )
+        return min(vehicle.max_charge_kw or 0.0, max(offers, default=0.0))
+
+    def _outlet_kinds(self) -> set[tuple[str | None, float]]:
+        return {(c.circuit_id, c.max_kw) for c in self.chargers.values() if self.works(c.id)}
 
     def chargeable(self) -> list[Car]:
         """The cars that want energy and can be given a setpoint now."""

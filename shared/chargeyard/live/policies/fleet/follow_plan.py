@@ -53,9 +53,10 @@ def _drivers(site: LiveSite) -> dict[str, str | None]:
         forget_changes(site)
         state.policy.fleet.upset = False
         replanned = [row.trip_id for planned in plans for row in planned.plan.assignments]
-        for name in replanned if state.policy.fleet.following else state.plan.assignments:
-            if name in drivers:
-                drivers[name] = state.plan.assignments[name]
+        planned_for = {n: state.plan.assignments.get(r.key) for n, r in state.trips.items()}
+        for name in replanned if state.policy.fleet.following else planned_for:
+            if name in drivers and planned_for[name]:
+                drivers[name] = planned_for[name]
         state.policy.fleet.following = True
     for planned in plans:
         _note_final_levels(site, planned)
@@ -127,7 +128,7 @@ def _serve_trips(agenda: Agenda, retry: bool) -> None:
         if (site.over() and not site.due(row.start)) or place(agenda, row):
             continue
         # What the plan itself left out is served only where that costs the rest nothing.
-        if row.trip.id in site.state.plan.assignments or row.told_at:
+        if row.key in site.state.plan.assignments or row.told_at:
             waiting += [other for other in insist(agenda, row) if other is not row]
 
 

@@ -16,7 +16,7 @@ class Spaces:
 
     def __init__(self, standing: StandingPromises) -> None:
         self._standing, site = standing, standing.site
-        self._offline = site.state.offline
+        self._offline = site.state.offline.keys() | site.state.out_of_service.keys()
         self._seated = {
             car.id: car.charger_id for car in site.state.cars.values() if car.charger_id
         }

@@ -1,0 +1,1 @@
+"""How the rest of a fleet's day is expected to go, whichever policy runs it."""
