@@ -2,12 +2,16 @@ import pytest
 
 from chargeyard.model import Assignment, Plan
 from chargeyard.model.charge import Charge, schedules_of
-from chargeyard.solvers.baseline import on_arrival_cost
+from chargeyard.solvers.baseline import on_arrival_bill
 from chargeyard.solvers.charging.flow import cheapest_charging
 from tests.solvers.charging.sites import plan_of, random_case
 from tests.support.build import at, ev, problem, session, trip
 
 PRICES = [0.4, 0.3, 0.2, 0.1]
+
+
+def on_arrival_cost(task, plan):
+    return (bill := on_arrival_bill(task, plan)) and sum(bill)
 
 
 def cost(task, assignments=(), **charges):

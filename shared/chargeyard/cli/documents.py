@@ -91,5 +91,6 @@ def checked(problem: "Problem", plan: "Plan") -> "Plan":
             say(f"fault: {fault}")
         say("The plan is not valid for this problem.")
         raise typer.Exit(1)
-    summary = verdict.summary.model_copy(update={"on_arrival_cost": plan.summary.on_arrival_cost})
+    # What the checker does not measure, such as the cost of charging on arrival, stays as it is.
+    summary = plan.summary.model_copy(update=verdict.summary.model_dump(exclude_none=True))
     return plan.model_copy(update={"summary": summary})

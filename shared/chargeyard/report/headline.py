@@ -79,6 +79,9 @@ def _peak(view: View) -> Card:
         remark = f"at the site's limit for {duration(hours)}"
     elif np.isfinite(limit := float(root.limit_kw[first])):
         remark += f"; the limit is {power(limit)} kW"
+    tariff, billed = view.problem.tariff, view.summary.billed_peak_kw
+    if tariff and tariff.demand_interval_minutes and billed is not None:
+        remark += f"; billed as {power(billed)} kW over {tariff.demand_interval_minutes} minutes"
     return Card("Peak load", power(peak), "kW", remark)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from chargeyard.model import Booking, Fleet, Parking, Plan, Problem, Routing, Vehicle
+from chargeyard.model import Booking, Fleet, Parking, Plan, Problem, Routing, Vehicle, tolerance
 from chargeyard.model.charge import Charge, charges_of
 from chargeyard.model.problem import Kind
 from chargeyard.model.roads import distances_km
@@ -60,7 +60,7 @@ class Lane:
         """The corners of its battery level, as hours and percent; none without a battery."""
         if self.initial_percent is None:
             return []
-        corners = [(0.0, self.initial_percent)]
+        corners = [(min([0.0, *(a.start for a in self.activities[:1])]), self.initial_percent)]
         for step in self.activities:
             if step.percent_before is not None and step.percent_after is not None:
                 corners += [(step.start, step.percent_before), (step.end, step.percent_after)]
@@ -95,7 +95,9 @@ def _fleet(problem: Problem, fleet: Fleet, plan: Plan, charges: _Charges) -> Ite
         if vehicle.combustion:
             yield Lane(vehicle.id, tuple(day), combustion=True)
         else:
-            yield _electric(fleet, vehicle, day)
+            lane = _electric(fleet, vehicle, day)
+            away = day and day[-1].end > problem.horizon.hours + tolerance.HOURS
+            yield replace(lane, final_percent=None) if away else lane
 
 
 def _electric(fleet: Fleet, vehicle: Vehicle, day: list[Activity]) -> Lane:

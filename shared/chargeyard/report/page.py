@@ -7,7 +7,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chargeyard.model import Plan, Problem
-from chargeyard.report import headline, places, power, timeline, wording
+from chargeyard.report import headline, places, power, timeline, wording, yard
 from chargeyard.report.drawing import Scale
 from chargeyard.report.view import View
 
@@ -37,7 +37,12 @@ def render(problem: Problem, plan: Plan) -> str:
         site_charts=power.site_charts(view),
         timeline=timeline.timeline(view),
         battery=timeline.battery_chart(view),
-        places=[places.stations(view), places.plug_ins(view)],
+        places=[
+            places.stations(view),
+            yard.tightest_departures(view),
+            yard.moves(view),
+            yard.plug_ins(view),
+        ],
         circuit_charts=power.circuit_charts(view),
         circuits=power.circuits(view),
         bottlenecks=power.bottlenecks(view),

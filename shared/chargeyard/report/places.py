@@ -1,6 +1,5 @@
-"""Where vehicles charge: the stations on the road, and the site's shared chargers."""
+"""Where vehicles on the road charge."""
 
-from itertools import groupby
 from statistics import fmean
 
 from chargeyard.report.lanes import Lane
@@ -23,21 +22,3 @@ def stations(view: View) -> PageTable:
         rows.append((station.id, str(len(station.outlets)), str(len(lanes)), energy, wait, last))
     header = ("Station", "Outlets", "Vehicles", "Charged", "Mean wait", "Last full")
     return PageTable("Stations", header, rows, (1, 2, 3, 4, 5))
-
-
-def plug_ins(view: View) -> PageTable:
-    """The yard's work list: which vehicle must be on which charger, in order of time."""
-    turns = []
-    for lane in view.lanes if view.problem.kind in ("fleet", "parking") else ():
-        for charger_id, run in groupby(lane.activities, key=lambda step: step.charger_id):
-            if charger_id:
-                charges = list(run)
-                kwh = sum(charge.kwh or 0 for charge in charges)
-                turns.append((charges[0].start, charges[-1].end, lane.id, charger_id, kwh))
-    rows = [
-        (view.clock.span(start, end), name, charger_id, f"{number(kwh, 1)} kWh")
-        for start, end, name, charger_id, kwh in sorted(turns)
-    ]
-    return PageTable(
-        "Who is on which charger", ("When", "Vehicle", "Charger", "Charged"), rows, (3,)
-    )

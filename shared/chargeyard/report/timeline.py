@@ -132,8 +132,11 @@ def _battery(view: View, lane: Lane) -> list[Shape]:
 
 
 def _levels(view: View, lane: Lane) -> list[tuple[float, float]]:
+    """The corners within the horizon, beyond which a trip may reach."""
     corners = lane.levels
-    return [*corners, (view.hours, corners[-1][1])]
+    times, percents = np.array(corners).T
+    first, last = np.interp([0, view.hours], times, percents).tolist()
+    return [(0.0, first), *(c for c in corners if 0 < c[0] < view.hours), (view.hours, last)]
 
 
 def _lowest(lane: Lane) -> float:

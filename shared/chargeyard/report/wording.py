@@ -39,6 +39,7 @@ REASONS = {
     UnservedReason.STAY_TOO_SHORT: "Stay too short",
     UnservedReason.STRANDED: "No station in reach",
 }
+_SAME = "the same"
 # Label, unit and decimals of each field of `Summary`. Money has no unit of its own.
 _FIGURES: dict[str, tuple[str, str | None, int]] = {
     "unserved": ("Unserved", "", 0),
@@ -50,10 +51,15 @@ _FIGURES: dict[str, tuple[str, str | None, int]] = {
     "max_finish_hours": ("Longest time to a full battery", "h", 3),
     "energy_kwh": ("Energy charged", "kWh", 1),
     "peak_kw": ("Peak load", "kW", 1),
+    "billed_peak_kw": ("Billed peak", "kW", 1),
     "cost": ("Cost", None, 2),
     "energy_cost": ("Energy cost", None, 2),
     "demand_cost": ("Demand charge", None, 2),
     "on_arrival_cost": ("Cost of charging on arrival", None, 2),
+    "on_arrival_energy_cost": ("Energy cost, charging on arrival", None, 2),
+    "on_arrival_demand_cost": ("Demand charge, charging on arrival", None, 2),
+    "low_trips": ("Trips back below the minimum", "", 0),
+    "flat_trips": ("Trips that ran flat", "", 0),
 }
 
 
@@ -155,22 +161,45 @@ def figures(problem: Problem, summary: Summary) -> list[str]:
         hidden.add("cost")
     if summary.revenue is not None and unit(problem, "revenue") == "kWh":
         hidden.add("energy_kwh")
-    if problem.tariff is None or not problem.tariff.demand_charge_per_kw:
-        hidden |= {"energy_cost", "demand_cost"}
+    if problem.tariff is None or not problem.tariff.demand_interval_minutes:
+        hidden.add("billed_peak_kw")
+    if not _pays_for_peaks(problem):
+        hidden |= {"energy_cost", "demand_cost", "on_arrival_energy_cost", "on_arrival_demand_cost"}
+    elif summary.on_arrival_energy_cost is not None:
+        hidden.add("on_arrival_cost")
     return [name for name in _FIGURES if name not in hidden and getattr(summary, name) is not None]
 
 
 def saving(problem: Problem, summary: Summary) -> str | None:
-    """The cost against charging on arrival, where that is known."""
-    if summary.cost is None or (baseline := summary.on_arrival_cost) is None:
+    """The cost against charging on arrival, where that is known.
+
+    Energy is saved anew by each plan, but a demand charge only once a month, so each has its own.
+    """
+    if summary.cost is None or summary.on_arrival_cost is None:
         return None
-    saved = round(baseline, 2) - round(summary.cost, 2)
+    if summary.on_arrival_energy_cost is None or not _pays_for_peaks(problem):
+        words = _difference(problem, summary.cost, summary.on_arrival_cost)
+        return f"{words} {'as' if words == _SAME else 'than'} charging on arrival"
+    energy = _difference(problem, summary.energy_cost or 0, summary.on_arrival_energy_cost)
+    demand = _difference(problem, summary.demand_cost or 0, summary.on_arrival_demand_cost or 0)
+    link = "as" if energy == _SAME else "than"
+    return (
+        f"{energy} for energy {link} charging on arrival, and {demand} on the month's demand charge"
+    )
+
+
+def _difference(problem: Problem, cost: float, baseline: float) -> str:
+    saved = round(baseline, 2) - round(cost, 2)
     if abs(saved) < 0.005:
-        return "the same as charging on arrival"
+        return _SAME
     # A share of a bill that negative prices have brought to zero or below means nothing.
-    part = f" ({share(abs(saved) / baseline)})" if baseline > 0 and summary.cost >= 0 else ""
-    side = "less" if saved > 0 else "more"
-    return f"{amount(problem, 'cost', abs(saved))}{part} {side} than charging on arrival"
+    part = f" ({share(abs(saved) / baseline)})" if baseline > 0 and cost >= 0 else ""
+    return f"{amount(problem, 'cost', abs(saved))}{part} {'less' if saved > 0 else 'more'}"
+
+
+def _pays_for_peaks(problem: Problem) -> bool:
+    tariff = problem.tariff
+    return bool(tariff and (tariff.demand_charge_per_kw or tariff.demand_charges))
 
 
 def proof(problem: Problem, goal: Objective) -> str:

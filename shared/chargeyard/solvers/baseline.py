@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from chargeyard.model import Plan, Problem, Reservation, Session, tolerance
 from chargeyard.model.charge import Charge, charges_of
-from chargeyard.solvers.charging.flow import bill, relaxed_charging
+from chargeyard.solvers.charging.flow import energy_cost, relaxed_charging
 from chargeyard.solvers.charging.laxity.sweep import least_laxity
 from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.loosened import loosened
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
 from chargeyard.solvers.charging.site import NO_CHARGER, ChargingSite, build_site
+from chargeyard.solvers.demand import Demand
 from chargeyard.solvers.fleet.tables.depot import build_depot
 from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
@@ -25,8 +27,15 @@ _MOST_CELLS = 1_000_000  # visits times slots; a larger problem gets longer slot
 _MOST_FLOW_CELLS = 20_000  # a larger flow would take too long for a baseline
 
 
-def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
-    """The bill if each vehicle drew the plan's energy as early as it can; None with no tariff.
+class Baseline(NamedTuple):
+    """The two parts of a bill."""
+
+    energy_cost: float
+    demand_cost: float
+
+
+def on_arrival_bill(problem: Problem, plan: Plan) -> Baseline | None:
+    """The bill if each vehicle drew what its work needs as early as it can; None with no tariff.
 
     Stays, batteries, curves, chargers and limits hold, but any power is allowed. Where the site is
     so tight that the energy fits only by planning ahead, it is the earliest flow that fits; and
@@ -43,8 +52,9 @@ def on_arrival_cost(problem: Problem, plan: Plan) -> float | None:
     left_kwh = float(needs.vehicles["target_kwh"].sum()) - drawn_kwh
     mean_price = float(np.average(grid.price, weights=grid.hours))
     if drawn_kwh > 0:
-        mean_price = bill(replace(grid, demand_price=0), load_kw) / drawn_kwh
-    return round(bill(grid, load_kw) + left_kwh * mean_price, 6)
+        mean_price = energy_cost(grid, load_kw) / drawn_kwh
+    for_energy = energy_cost(grid, load_kw) + left_kwh * mean_price
+    return Baseline(round(for_energy, 6), round(grid.demand.cost(load_kw + grid.base_kw), 6))
 
 
 def _earliest_kw(site: ChargingSite, grid: Grid, needs: Needs, fleet: bool) -> Floats:
@@ -58,7 +68,8 @@ def _earliest_kw(site: ChargingSite, grid: Grid, needs: Needs, fleet: bool) -> F
         return np.asarray(workspace.load[0])
     if not fleet:
         return earliest_load_kw(*loosened(site, grid))
-    by_time = replace(grid, price=grid.edges[1:], base_kw=np.zeros(grid.slots), demand_price=0)
+    no_peak = Demand.flat(0, 0, grid.hours)
+    by_time = replace(grid, price=grid.edges[1:], base_kw=np.zeros(grid.slots), demand=no_peak)
     flow = relaxed_charging(*loosened(site, by_time))
     assert flow is not None
     return np.asarray(flow.charging.kw.sum(axis=0))
@@ -73,7 +84,10 @@ def _fleet(problem: Problem, plan: Plan, charges: Charges) -> tuple[Grid, Needs]
     needs = needs_of(depot, depot.assignment_of(plan))
     vehicles, stays = needs.vehicles, needs.stays
     ids = [depot.fleet.vehicles[number].id for number in depot.electric.tolist()]
-    vehicles["target_kwh"], vehicles["min_kw"] = [_kwh(charges.get(name, ())) for name in ids], 0
+    # What a plan takes beyond the need, because it is paid to, no depot would take on arrival.
+    needed_kwh = np.maximum(vehicles["target_kwh"], stays["least_kwh"][vehicles["end_stay"] - 1])
+    vehicles["target_kwh"] = np.minimum([_kwh(charges.get(name, ())) for name in ids], needed_kwh)
+    vehicles["min_kw"] = 0
     for limit in ("least_kwh", "most_kwh"):
         stays[limit] = np.minimum(stays[limit], vehicles["target_kwh"][stays["vehicle"]])
     return depot.grid, replace(needs, uninterrupted=False)

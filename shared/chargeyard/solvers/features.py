@@ -33,16 +33,9 @@ class Feature(Flag):
     PHASES = auto()  # amperes, wiring, and vehicles that draw on fewer wires
 
 
-# No method plans for these yet, so each refuses them.
-_UNPLANNED = (
-    Feature.DEMAND_INTERVAL
-    | Feature.DEMAND_WINDOWS
-    | Feature.OVERHANG
-    | Feature.HANDOVER
-    | Feature.READY
-)
+BILLS = Feature.DEMAND_CHARGE | Feature.DEMAND_INTERVAL | Feature.DEMAND_WINDOWS
 # Phases are no tree, so a method that honours them says so by name.
-EVERYTHING = ~(_UNPLANNED | Feature.PHASES)
+EVERYTHING = ~Feature.PHASES
 
 _IN_LISTS = (
     (Feature.LIMITS, "site", "circuits", "limit_kw"),

@@ -11,10 +11,9 @@ from chargeyard.model import Horizon, PowerInterval, Price, Problem
 from chargeyard.model.charge import Charge
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
 from chargeyard.model.wiring import Wiring
+from chargeyard.solvers.demand import SAME_TIME, Demand, billing_edges, demand_on
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
-# Two times closer than this many hours (a third of a microsecond) are the same instant.
-_SAME_TIME = 1e-10
 _NO_POWER_KW = 1e-7
 
 
@@ -35,8 +34,7 @@ class Grid:
     base_kw: Floats  # by slot: the whole site's other load, negative for surplus solar
     price: Floats  # by slot, per kWh bought; 0 with no tariff
     export_price: float
-    demand_price: float  # per kW of peak above peak_so_far_kw
-    peak_so_far_kw: float
+    demand: Demand
 
     @property
     def slots(self) -> int:
@@ -53,14 +51,26 @@ class Grid:
         """By slot, the solar power that costs `export_price` in place of `price`."""
         return np.maximum(-self.base_kw, 0)
 
+    @property
+    def demand_price(self) -> float:
+        """What a kW more at all times can cost in demand charges; 0 if there are none."""
+        return float(self.demand.per_kw.sum())
+
+    def free_draw_kw(self, load_kw: Floats) -> Floats:
+        """By slot, the site's highest draw that adds nothing to the demand charges of this load.
+
+        The load is the charging alone; the draw includes `base_kw`, and may be infinite.
+        """
+        return self.demand.free_kw(load_kw + self.base_kw)
+
     def edge_after(self, hours: ArrayLike) -> Ints:
         """The first slot in which a vehicle that arrives at `hours` can charge."""
-        found = self.edges.searchsorted(np.asarray(hours) - _SAME_TIME)
+        found = self.edges.searchsorted(np.asarray(hours) - SAME_TIME)
         return np.asarray(np.minimum(found, self.slots), dtype=np.int64)
 
     def edge_before(self, hours: ArrayLike) -> Ints:
         """One past the last slot in which a vehicle that leaves at `hours` can charge."""
-        found = self.edges.searchsorted(np.asarray(hours) + _SAME_TIME) - 1
+        found = self.edges.searchsorted(np.asarray(hours) + SAME_TIME) - 1
         return np.asarray(np.maximum(found, 0), dtype=np.int64)
 
     def charges(
@@ -98,6 +108,8 @@ def build_grid(problem: Problem, moments: ArrayLike = (), most_slots: int = 5_00
     loads = [_table(horizon, circuit.base_load) for circuit in wiring.circuits]
     prices = _table(horizon, tariff.prices if tariff else ())
     changes = [table[:, :2].ravel() for table in (*limits, *loads, prices)]
+    zone = problem.site.time_zone
+    changes.append(billing_edges(tariff, zone, horizon.start, horizon.hours))
     wanted = _edges(horizon, 1, np.concatenate([np.ravel(moments), *changes]))
     most_slots = min(most_slots, MAX_VEHICLE_STEPS // len(wiring.circuits))
     exact = len(wanted) - 1 <= max(most_slots, horizon.steps)
@@ -120,8 +132,7 @@ def build_grid(problem: Problem, moments: ArrayLike = (), most_slots: int = 5_00
         base_kw=base[0],
         price=_mean(edges, prices),
         export_price=tariff.export_per_kwh if tariff else 0.0,
-        demand_price=tariff.demand_charge_per_kw if tariff else 0.0,
-        peak_so_far_kw=tariff.peak_so_far_kw if tariff else 0.0,
+        demand=demand_on(tariff, zone, horizon.start, edges),
     )
 
 
@@ -144,8 +155,8 @@ def _edges(horizon: Horizon, parts: int, moments: Floats) -> Floats:
 
 def _touched(edges: Floats, table: Floats) -> Iterable[tuple[slice, float]]:
     """For each row of the table, the slots that it overlaps and its value."""
-    firsts = edges.searchsorted(table[:, 0] + _SAME_TIME) - 1
-    ends = edges.searchsorted(table[:, 1] - _SAME_TIME)
+    firsts = edges.searchsorted(table[:, 0] + SAME_TIME) - 1
+    ends = edges.searchsorted(table[:, 1] - SAME_TIME)
     return zip(map(slice, firsts.tolist(), ends.tolist()), table[:, 2].tolist(), strict=True)
 
 
@@ -165,8 +176,8 @@ def _mean(edges: Floats, table: Floats) -> Floats:
     """The mean in each slot of a table that covers the horizon, or 0 if it is empty."""
     if not len(table):
         return np.zeros(len(edges) - 1)
-    first = table[:, 1].searchsorted(edges[:-1] + _SAME_TIME)
-    last = table[:, 1].searchsorted(edges[1:] - _SAME_TIME)
+    first = table[:, 1].searchsorted(edges[:-1] + SAME_TIME)
+    last = table[:, 1].searchsorted(edges[1:] - SAME_TIME)
     totals = np.cumsum((table[:, 1] - table[:, 0]) * table[:, 2])
     mean = np.diff(np.interp(edges, [0, *table[:, 1]], [0, *totals])) / np.diff(edges)
     return np.asarray(np.where(first == last, table[first, 2], mean))

@@ -62,10 +62,16 @@ def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:
         note = "There was no time left to work out the cost of charging on arrival."
         return plan.model_copy(update={"notes": (*plan.notes, note)})
     # Imported late, because it loads the compiler, which checking a request has no need of.
-    from chargeyard.solvers.baseline import on_arrival_cost
+    from chargeyard.solvers.baseline import on_arrival_bill
 
-    summary = plan.summary.model_copy(update={"on_arrival_cost": on_arrival_cost(problem, plan)})
-    return plan.model_copy(update={"summary": summary})
+    baseline = on_arrival_bill(problem, plan)
+    assert baseline is not None
+    figures = {
+        "on_arrival_cost": round(sum(baseline), 6),
+        "on_arrival_energy_cost": baseline.energy_cost,
+        "on_arrival_demand_cost": baseline.demand_cost,
+    }
+    return plan.model_copy(update={"summary": plan.summary.model_copy(update=figures)})
 
 
 def check_limits(time_limit_seconds: float, seed: int) -> None:

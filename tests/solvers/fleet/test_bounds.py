@@ -67,7 +67,8 @@ def test_pricing_finds_the_cheapest_day_to_within_its_rounding(seed):
     prices = rng.uniform(-0.2, 0.5, 8).tolist()
     alone = problem(limit_kw=99, prices=prices, fleet={"vehicles": vehicles, "trips": trips})
     depot, reward = build_depot(alone), rng.uniform(0, 8, 4)
-    ladder = ladder_of(depot.tables, 0, depot.by_start, depot.grid.edges, 1000)
+    starts = depot.tables.trips["start"]
+    ladder = ladder_of(depot.tables, 0, depot.by_start, starts, depot.grid.edges, 1000)
 
     least, _ = cheapest_days(ladder, reward, depot.grid.price, 0.0, np.arange(8), 1, 1)
 

@@ -11,6 +11,7 @@ from chargeyard.live.site.state import CircuitSample, SiteState
 from chargeyard.live.site.timeline import HOUR, changes, lowest, pieces_of, value_at
 from chargeyard.model import Tariff
 from chargeyard.model.wiring import Wiring
+from chargeyard.solvers.demand import Demand
 from chargeyard.solvers.grid import Grid
 
 _UNHEARD = CircuitSample(0.0, -math.inf)
@@ -125,8 +126,9 @@ class GridSupply:
             base_kw=np.maximum.reduceat(base, firsts),
             price=np.add.reduceat(prices * np.diff(cuts), firsts) / np.diff(edges),
             export_price=tariff.export_per_kwh,
-            demand_price=tariff.demand_charge_per_kw,
-            peak_so_far_kw=self._state.totals.peak_kw,
+            demand=Demand.flat(
+                tariff.demand_charge_per_kw, self._state.totals.peak_kw, np.diff(edges) / HOUR
+            ),
         )
 
     def _fresh_until(self, name: str) -> float:

@@ -14,6 +14,7 @@ from chargeyard.solvers.booking.moves.settle import settle
 from chargeyard.solvers.booking.result.draft import draft_of
 from chargeyard.solvers.booking.result.incumbent import Incumbent
 from chargeyard.solvers.booking.tables.day import BookingDay, BookingTables, build_day
+from chargeyard.solvers.charging.exact.bill_rows import add_peaks
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.run import Run
@@ -72,7 +73,15 @@ def branch(best: Incumbent, run: Run) -> None:
         picks, taken = np.full(count, REFUSED, dtype=PICK), solution[takes] > 0.5
         picks[shapes["car"][taken]] = blocks[taken]
         best.offer(settle(day, picks))
-    for name, bound in zip(goals, solution.bounds, strict=True):
+    bounds, tariff = solution.bounds, day.problem.tariff
+    if tariff and tariff.demand_interval_minutes and day.timeline.site.demand_price:
+        # A block that starts between two edges can lower an interval's mean. On the means it acts
+        # as a mix of the blocks at those edges, so only the relaxation bounds the cost.
+        for goal, reached in zip(("unserved", "profit"), best.score, strict=False):
+            if goal in goals:
+                program.hold(goals[goal], reached)
+        bounds[-1] = program.solve(run, goals["cost"], relax=True).bounds[0]
+    for name, bound in zip(goals, bounds, strict=True):
         if bound is not None and day.exact:
             best.tighten(name, bound)
 
@@ -113,13 +122,16 @@ def _limit(program: Program, tables: BookingTables, blocks: Table, takes: Ints) 
 
 def _cost(program: Program, day: BookingDay, blocks: Table, takes: Ints) -> list[Term]:
     """Add the site's load, its peak and its use of solar power. Returns the terms of the cost."""
-    slots, site, shapes = day.tables.slots, day.timeline.site, day.tables.shapes[blocks["shape"]]
+    slots, demand, shapes = (
+        day.tables.slots,
+        day.timeline.demand,
+        day.tables.shapes[blocks["shape"]],
+    )
     most_kw, surplus_kw = day.tables.capacity[: len(slots)], np.maximum(-slots["base_kw"], 0)
-    load, rise = program.variables(len(slots)), program.variables(1)
+    load = program.variables(len(slots))
     block, slot = ranges(blocks["start"], blocks["start"] + shapes["slots"])
     sums = program.constrain((load, -1), lower=0, upper=0)
     program.add(sums[slot], takes[block], shapes["kw"][block])
-    program.constrain((load, 1), (rise, -1), upper=site.peak_so_far_kw - slots["base_kw"])
     solar = program.variables(len(slots), upper=surplus_kw)
     program.constrain((solar, 1), (load, -1), upper=0)
     # Solar power is used first, even where it would earn more as an export than power costs.
@@ -127,7 +139,8 @@ def _cost(program: Program, day: BookingDay, blocks: Table, takes: Ints) -> list
     buys = program.binaries(len(dear))
     program.constrain((solar[dear], 1), (buys, -surplus_kw[dear]), lower=0)
     program.constrain((load[dear], 1), (solar[dear], -1), (buys, -most_kw[dear]), upper=0)
-    return [(load, slots["cost"]), (solar, slots["solar"]), (rise, site.demand_price)]
+    rise = add_peaks(program, demand, slots["base_kw"], (load, 1), (solar, -1))
+    return [(load, slots["cost"]), (solar, slots["solar"]), (rise, demand.per_kw)]
 
 
 METHOD = Method(_solve, EVERYTHING, _objections)

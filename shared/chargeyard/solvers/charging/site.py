@@ -14,6 +14,7 @@ from chargeyard.solvers.toolkit.jit import lean_kernel
 NO_CHARGER = -1
 # Rounding noise in kW and kWh: far below what the checker allows.
 TINY = 1e-6
+TINY_HOURS = 1e-9
 # An uninterrupted charge may follow its curve down this far.
 TRICKLE_KW = 0.01
 
@@ -34,6 +35,7 @@ class ChargingSite(NamedTuple):
     plug_ins: int
     uninterrupted: bool
     all_or_nothing: bool
+    handover_hours: float = 0.0
 
 
 def build_site(problem: Problem, grid: Grid, needs: Needs) -> ChargingSite:
@@ -52,20 +54,21 @@ def build_site(problem: Problem, grid: Grid, needs: Needs) -> ChargingSite:
         1 if needs.uninterrupted else site.plug_ins_per_stay,
         needs.uninterrupted,
         needs.all_or_nothing,
+        site.handover_minutes / 60 if site.chargers else 0.0,
     )
 
 
-def peak_cap_kw(grid: Grid, load_kw: Floats) -> float:
-    """The highest draw of the site that adds nothing to the demand charge of this load by slot."""
-    peak_kw = max(float((load_kw + grid.base_kw).max()), grid.peak_so_far_kw)
-    return peak_kw if grid.demand_price else np.inf
-
-
-def capped(site: ChargingSite, grid: Grid, peak_kw: float) -> ChargingSite:
-    """The site at which charging cannot lift the site's draw above `peak_kw`."""
+def capped(site: ChargingSite, grid: Grid, draw_kw: Floats | float) -> ChargingSite:
+    """The site at which charging cannot lift the site's draw above `draw_kw`, by slot."""
     headroom_kw = site.headroom_kw.copy()
-    headroom_kw[0] = np.clip(peak_kw - grid.base_kw, 0, headroom_kw[0])
+    headroom_kw[0] = np.clip(draw_kw - grid.base_kw, 0, headroom_kw[0])
     return site._replace(headroom_kw=headroom_kw)
+
+
+def handed_over(site: ChargingSite) -> Ints:
+    """By edge at which one vehicle stops, the first at which another may use its charger."""
+    after = site.edges.searchsorted(site.edges + site.handover_hours - TINY_HOURS)
+    return np.asarray(np.maximum(after, np.arange(len(after))))
 
 
 def plugs_at(site: ChargingSite, vehicle: Ints, charger: Table) -> tuple[Ints, Floats, Floats]:

@@ -22,7 +22,6 @@ from chargeyard.solvers.charging.site import (
     build_site,
     capped,
     circuit_loads,
-    peak_cap_kw,
     plug,
     room_kw,
     steady_kw,
@@ -62,7 +61,7 @@ def tidy(
     if run is not None and run.over():
         return charging
     load_kw = charging.kw.sum(axis=0)
-    site = capped(build_site(problem, grid, needs), grid, peak_cap_kw(grid, load_kw))
+    site = capped(build_site(problem, grid, needs), grid, grid.free_draw_kw(load_kw))
     # Surplus solar has one price only while the load stays within it.
     solar = (grid.surplus_kw > 0) & (load_kw <= grid.surplus_kw + TINY)
     site.headroom_kw[0, solar] = np.minimum(site.headroom_kw[0], grid.surplus_kw)[solar]

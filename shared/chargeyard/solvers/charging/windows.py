@@ -12,6 +12,7 @@ from chargeyard.solvers.charging.site import (
     ChargingSite,
     circuit_loads,
     drawn_kwh,
+    handed_over,
     plugs_at,
 )
 from chargeyard.solvers.grid import Grid
@@ -54,11 +55,13 @@ def holds(site: ChargingSite, charging: Charging, forward: float | Floats | None
         end[before[paused]] = slot[after[paused]]
     else:
         before, after = before[~paused], after[~paused]
-        latest = np.minimum(end[before], slot[after])
+        clear, other = handed_over(site), vehicle[before] != vehicle[after]
+        in_time = np.where(other, clear.searchsorted(slot[after], "right") - 1, slot[after])
+        latest = np.minimum(end[before], in_time)
         earliest = np.minimum(np.maximum(first[after], slot[before] + 1), latest)
         share = np.broadcast_to(forward, len(site.chargers))[charger[before]]
         end[before] = earliest + np.rint(share * (latest - earliest)).astype(np.int64)
-        first[after] = np.maximum(first[after], end[before])
+        first[after] = np.maximum(first[after], np.where(other, clear[end[before]], end[before]))
     cell, covered = ranges(first, end)
     held[vehicle[cell], covered] = charger[cell]
     return held

@@ -12,7 +12,7 @@ import numpy as np
 
 from chargeyard.model import Problem
 from chargeyard.solvers.charging.flow import cheapest_charging
-from chargeyard.solvers.features import Feature
+from chargeyard.solvers.features import BILLS
 from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.tables.depot import build_depot
 from chargeyard.solvers.fleet.tables.stays import needs_of
@@ -38,4 +38,4 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-METHOD = Method(_solve, honours=HONOURED | Feature.DEMAND_CHARGE)
+METHOD = Method(_solve, honours=HONOURED | BILLS)

@@ -120,6 +120,9 @@ def _send_off(
             if charging or state["level_kwh"] < leaving_kwh(tables, v, kwh) - 2 * FILLED_WITHIN_KWH:
                 continue
             left_kwh = state["level_kwh"] - kwh
+            if t["overruns"]:
+                chosen = vehicle
+                break
             if tables.full_recharge:
                 refills_tried += 1
                 if refills_tried <= _MOST_REFILLS_TRIED and book_refill(
@@ -135,7 +138,7 @@ def _send_off(
         if chosen != UNSERVED:
             v, state = tables.vehicles[chosen], allocation.states[chosen]
             assignment[trip], state["free"] = chosen, t["free"]
-            if v["electric"] and not tables.full_recharge:
+            if v["electric"] and (t["overruns"] or not tables.full_recharge):
                 begin_stay(state, t["back_slot"], state["level_kwh"] - trip_kwh(v, t))
 
 

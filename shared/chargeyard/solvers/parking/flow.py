@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from chargeyard.model import Problem
-from chargeyard.solvers.features import Feature
+from chargeyard.solvers.charging.flow import relaxed_charging
+from chargeyard.solvers.features import BILLS, Feature
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.parking.max_flow.network import PowerNetwork
 from chargeyard.solvers.parking.max_flow.timing import cheapest
@@ -22,7 +23,7 @@ from chargeyard.solvers.parking.tables.garage import Garage, garage_of
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats
 
-OWN_PLUGS = Feature.LIMITS | Feature.BASE_LOAD | Feature.DEMAND_CHARGE
+OWN_PLUGS = Feature.LIMITS | Feature.BASE_LOAD | BILLS
 
 
 def solve(problem: Problem, run: Run) -> Draft:
@@ -57,11 +58,26 @@ def best_flow(garage: Garage, run: Run) -> Best:
 
 def place(best: Best, network: PowerNetwork, spare: Floats, run: Run) -> float | None:
     """Offer what `network` delivers, at the best times. Returns the least that it can cost."""
+    if not best.garage.grid.demand.is_flat:
+        return _place_by_cost_flow(best, network.kwh(), spare, run)
     timing = cheapest(network, best.garage.grid, network.kwh(), spare, run.over)
     if timing is None:
         return None
     best.offer(replace(charging_of(best.garage, timing.kw), cost_per_kwh=timing.saving_per_kwh))
     return timing.bound
+
+
+def _place_by_cost_flow(best: Best, kwh: Floats, spare: Floats, run: Run) -> float | None:
+    """Demand intervals and windows take a minimum-cost flow, which is slower."""
+    garage, needs = best.garage, best.garage.needs()
+    if garage.all_or_nothing:
+        needs.vehicles["target_kwh"], needs.stays["most_kwh"] = kwh, kwh + spare
+    flow = relaxed_charging(garage.grid, needs, run.over, anytime=True)
+    if flow is None:
+        return None
+    saving = flow.charging.cost_per_kwh
+    best.offer(replace(charging_of(garage, flow.charging.kw), cost_per_kwh=saving))
+    return flow.least_cost
 
 
 def widened_revenue(garage: Garage, run: Run) -> float | None:

@@ -22,6 +22,7 @@ _AT_ZERO = 1
 _IN_TREE = 0
 _AT_CAPACITY = -1
 _DEAR = 2**60
+_NO_FLOW = 1e-10
 _WORK_BETWEEN_POLLS = 5_000_000
 
 
@@ -32,22 +33,25 @@ class Flow(NamedTuple):
     potential: Floats
 
 
-class _Basis(NamedTuple):
-    scale: float
-    flow: Floats
+class Basis(NamedTuple):
+    """Where a solve ended: which arcs are empty, full or in the spanning tree."""
+
     state: Table
     tree: Table
-    potential: Ints
 
 
 class Network:
-    """A network that is built up in blocks of nodes and arcs, and then solved."""
+    """A network that is built up in blocks of nodes and arcs, and then solved.
 
-    def __init__(self) -> None:
+    It may start from the `basis` of one with the same nodes and arcs, whatever their supplies,
+    capacities and costs. The more alike the two are, the less work is left.
+    """
+
+    def __init__(self, basis: Basis | None = None) -> None:
         self._supplies: list[Floats] = []
         self._blocks: list[tuple[np.ndarray, ...]] = []
         self._nodes = self._arcs = 0
-        self._basis: _Basis | None = None
+        self.basis = basis
 
     def nodes(self, count: int, supply: ArrayLike = 0.0) -> Ints:
         """Add nodes and return their numbers. A negative supply is a demand; all must sum to 0."""
@@ -80,22 +84,22 @@ class Network:
         count, (supply, tails, heads, capacities, costs) = self._nodes, self.arrays()
         highest = float(np.abs(costs).max(initial=0)) or 1.0
         scale = 2.0 ** math.floor(math.log2(2.0**59 / (highest * (count + 1))))
-        # The first tree joins each node to an added root, at a cost above that of any path.
-        own, sends = np.arange(count), supply >= 0
-        tail = np.concatenate([np.where(sends, own, count), tails]).astype(np.int32)
-        head = np.concatenate([np.where(sends, count, own), heads]).astype(np.int32)
+        # Each node has an arc to or from an added root, for what the tree cannot carry.
+        own = np.arange(count)
+        tail, head = (np.concatenate([own, ends]).astype(np.int32) for ends in (tails, heads))
         capacity = np.concatenate([np.full(count, np.inf), capacities])
-        cost = np.concatenate([np.where(sends, 0, _DEAR), np.rint(costs * scale).astype(np.int64)])
-        flow = np.concatenate([np.abs(supply), np.zeros(self._arcs)])
-        state = np.concatenate(
-            [np.full(count, _IN_TREE), np.where(capacities > 0, _AT_ZERO, _IN_TREE)]
-        )
-        state = state.astype(np.int8)
-        tree, potential = _star(count), np.append(np.where(sends, 0, _DEAR), 0)
-        if (last := self._basis) and last.scale == scale and len(last.tree) == len(tree):
-            flow[: len(last.flow)], state[: len(last.state)] = last.flow, last.state
-            tree, potential = last.tree, last.potential
-        self._basis = _Basis(scale, flow, state, tree, potential)
+        cost = np.concatenate([own, np.rint(costs * scale).astype(np.int64)])
+        state, tree = np.full(len(tail), _AT_ZERO, dtype=np.int8), _star(count)
+        if self.basis and len(self.basis.tree) == len(tree):
+            state[: len(self.basis.state)], tree = self.basis.state, self.basis.tree.copy()
+        state[(state == _IN_TREE) | np.isinf(capacity)] = _AT_ZERO
+        state[capacity <= 0] = state[:count] = state[tree["arc"][:-1]] = _IN_TREE
+        flow = np.where(state == _AT_CAPACITY, capacity, 0.0)
+        excess = np.append(supply, 0) + np.bincount(head, flow, count + 1)
+        excess -= np.bincount(tail, flow, count + 1)
+        potential, order = np.zeros(count + 1, dtype=np.int64), np.argsort(-tree["depth"][:-1])
+        _fit_tree(tail, head, capacity, cost, flow, state, tree, potential, excess, order)
+        self.basis = Basis(state, tree)
         cursor = count
         while cursor >= 0:
             if stop():
@@ -113,6 +117,47 @@ def _star(count: int) -> Table:
     tree["next"], tree["previous"] = np.where(own + 1 < count, own + 1, -1), own - 1
     tree[count] = (-1, -1, 0, 0, -1, -1)
     return tree
+
+
+@lean_kernel
+def _fit_tree(
+    tail: Table,
+    head: Table,
+    capacity: Floats,
+    cost: Ints,
+    flow: Floats,
+    state: Table,
+    tree: Table,
+    potential: Ints,
+    excess: Floats,
+    deepest_first: Ints,
+) -> None:
+    """Send each node's excess up the tree. Where its arc cannot take it, hang it from the root."""
+    root = len(tree) - 1
+    for node in deepest_first:
+        arc = tree[node]["arc"]
+        if arc >= root:
+            sign = 1.0 if tail[arc] == node else -1.0
+            wanted = sign * excess[node]
+            flow[arc] = min(max(wanted, 0.0), capacity[arc])
+            excess[tree[node]["parent"]] += sign * flow[arc]
+            excess[node] -= sign * flow[arc]
+            room = capacity[arc] - flow[arc] if sign > 0 else flow[arc]
+            if room > 0 and abs(excess[node]) < _NO_FLOW:
+                continue
+            if capacity[arc] > 0:
+                state[arc] = _AT_CAPACITY if flow[arc] > 0 else _AT_ZERO
+            _rehang(tree, node, node, root, node)
+        # From the root, at a cost above that of any path.
+        if excess[node] < -_NO_FLOW:
+            tail[node], head[node], cost[node], flow[node] = root, node, _DEAR, -excess[node]
+        else:
+            tail[node], head[node], cost[node], flow[node] = node, root, 0, max(excess[node], 0.0)
+    for index in range(root - 1, -1, -1):
+        node = deepest_first[index]
+        arc, parent = tree[node]["arc"], tree[node]["parent"]
+        potential[node] = potential[parent] + (cost[arc] if head[arc] == node else -cost[arc])
+        tree[node]["depth"] = tree[parent]["depth"] + 1
 
 
 @lean_kernel

@@ -16,7 +16,7 @@ from chargeyard.live.site.memory import FleetMemory
 from chargeyard.live.site.state import OpenTrip
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
-from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.features import EVERYTHING, Feature
 
 # A trip with no vehicle is tried again in its last hour, at each step and each return.
 _RETRY_SECONDS = HOUR
@@ -132,4 +132,4 @@ def _serve_trips(agenda: Agenda, retry: bool) -> None:
             waiting += [other for other in insist(agenda, row) if other is not row]
 
 
-POLICY = Policy(_decide, EVERYTHING, foresight=Foresight.PLAN)
+POLICY = Policy(_decide, EVERYTHING & ~(Feature.HANDOVER | Feature.READY), foresight=Foresight.PLAN)

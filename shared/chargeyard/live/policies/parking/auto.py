@@ -23,7 +23,7 @@ from chargeyard.live.policy import Orders, OutOfTimeError, Policy
 from chargeyard.live.site.state import NO_KW, NO_KWH, Car
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
-from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.features import EVERYTHING, Feature
 from chargeyard.solvers.parking.max_flow import timing
 from chargeyard.solvers.parking.max_flow.network import PowerNetwork
 from chargeyard.solvers.toolkit.arrays import Floats
@@ -94,7 +94,7 @@ def _best_peak_kw(site: LiveSite, view: Lookahead, worth: Floats, coming_kw: Flo
         peak_kw = supply.lowest_peak(kwh, grid.base_kw, site.over)
     if site.over():
         raise OutOfTimeError
-    return max(peak_kw, grid.peak_so_far_kw)
+    return float(grid.demand.paid_kw.max(initial=peak_kw))
 
 
 def _queue(site: LiveSite, car: Car) -> float:
@@ -106,4 +106,9 @@ def _queue(site: LiveSite, car: Car) -> float:
     return 0.0 if hopeless else -car.value_per_kwh * math.pow(fastest_kw, _SPEED_WEIGHT)
 
 
-POLICY = Policy(_decide, EVERYTHING, learn=habits.learn, queue=_queue)
+POLICY = Policy(
+    _decide,
+    EVERYTHING & ~(Feature.DEMAND_INTERVAL | Feature.DEMAND_WINDOWS | Feature.HANDOVER),
+    learn=habits.learn,
+    queue=_queue,
+)

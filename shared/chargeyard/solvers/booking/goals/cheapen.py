@@ -1,6 +1,6 @@
 """The last goal: move blocks to where they cost least, with no car earning less.
 
-A demand charge is met by trying ceilings on the site's load, in ever smaller steps up and down.
+Each demand charge is met by trying ceilings on its peak, in ever smaller steps up and down.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from chargeyard.solvers.booking.moves.settle import settle, site_kw
 from chargeyard.solvers.booking.result.incumbent import Incumbent
 from chargeyard.solvers.booking.tables.day import BookingTables
 from chargeyard.solvers.run import Run
-from chargeyard.solvers.toolkit.arrays import Bools
+from chargeyard.solvers.toolkit.arrays import Bools, Floats
 from chargeyard.solvers.toolkit.cooling import stages
 
 _WORKS_PER_CAR = (10_000, 40_000, 160_000, 640_000, 2_560_000)
@@ -32,7 +32,8 @@ def pay_least(best: Incumbent, run: Run) -> None:
         best.report(run, "lowering the cost")
         before = best.score.cost
         if day.timeline.site.demand_price:
-            _try_ceilings(best, work, run)
+            for charge in range(len(day.timeline.demand.per_kw)):
+                _try_ceilings(best, charge, work, run)
         else:
             _try(best, day.tables, 0.0, work, run)
         idle = idle + 1 if same(before, best.score.cost) else 0
@@ -41,27 +42,30 @@ def pay_least(best: Incumbent, run: Run) -> None:
         best.offer(settle(day, best.picks))
 
 
-def _try_ceilings(best: Incumbent, work: int, run: Run) -> None:
-    tables, site = best.day.tables, best.day.timeline.site
+def _try_ceilings(best: Incumbent, charge: int, work: int, run: Run) -> None:
+    tables, demand = best.day.tables, best.day.timeline.demand
     base_kw, slots = tables.slots["base_kw"], slice(len(tables.slots))
     # Nothing is gained below this.
-    free_kw = max(site.peak_so_far_kw, base_kw.max())
+    free_kw = demand.peaks_kw(base_kw)[charge]
     smallest = best.day.rates_kw[0] / 2
-    step = max((_peak_kw(best) - free_kw) / 4, smallest)
+    step = max((demand.peaks_kw(_draw_kw(best))[charge] - free_kw) / 4, smallest)
     while step >= smallest and not run.over():
-        billed = max(_peak_kw(best), free_kw)
+        draw_kw = _draw_kw(best)
+        billed = (peaks_kw := demand.peaks_kw(draw_kw))[charge]
         for ceiling in dict.fromkeys((max(billed - step, free_kw), billed, billed + step)):
-            capped = tables.with_capacity(
-                slots, np.minimum(tables.capacity[slots], ceiling - base_kw)
-            )
-            if _try(best, capped, (billed - ceiling) * site.demand_price, work, run.share(0.2)):
+            peaks_kw[charge] = ceiling
+            # Within an interval, blocks may lie as they do or evenly.
+            room_kw = np.maximum(demand.caps_kw(peaks_kw), demand.room_kw(draw_kw, peaks_kw))
+            capacity = np.minimum(tables.capacity[slots], np.maximum(room_kw - base_kw, 0))
+            saved = (billed - ceiling) * demand.per_kw[charge]
+            if _try(best, tables.with_capacity(slots, capacity), saved, work, run.share(0.2)):
                 break
-        if abs(max(_peak_kw(best), free_kw) - billed) < step / 2:
+        if abs(demand.peaks_kw(_draw_kw(best))[charge] - billed) < step / 2:
             step /= 2
 
 
-def _peak_kw(best: Incumbent) -> float:
-    return float((site_kw(best.day.tables, best.picks) + best.day.tables.slots["base_kw"]).max())
+def _draw_kw(best: Incumbent) -> Floats:
+    return np.asarray(site_kw(best.day.tables, best.picks) + best.day.tables.slots["base_kw"])
 
 
 def _try(best: Incumbent, tables: BookingTables, saved: float, work: int, run: Run) -> bool:
@@ -77,7 +81,7 @@ def _try(best: Incumbent, tables: BookingTables, saved: float, work: int, run: R
     spread = max(prices.std(), 0.01 * abs(prices).mean(), 1e-9) * np.mean(own["kw"] * own["slots"])
     aim = BlockAim(cost=1 / spread, may_refuse=False)
 
-    demand_cost = max(0.0, _peak_kw(best) - site.peak_so_far_kw) * site.demand_price
+    demand_cost = day.timeline.demand.cost(_draw_kw(best))
     to_beat = -(best.score.cost - demand_cost + saved) / spread
     found = find_prices(tables, aim, cars, to_beat, run.share(0.3), least_profit)
     # With solar, what a block costs depends on the others, and the prices are only a guide.

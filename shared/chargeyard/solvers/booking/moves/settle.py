@@ -41,13 +41,11 @@ class Score(NamedTuple):
 
 def score(day: BookingDay, picks: Table) -> Score:
     """Measure valid picks."""
-    tables, site, shapes = day.tables, day.timeline.site, picks["shape"]
+    tables, shapes = day.tables, picks["shape"]
     kw = site_kw(tables, picks)
     solar_kw = np.minimum(kw, np.maximum(-tables.slots["base_kw"], 0))
-    rise_kw = max(0.0, (kw + tables.slots["base_kw"]).max() - site.peak_so_far_kw)
-    cost = (
-        kw @ tables.slots["cost"] + solar_kw @ tables.slots["solar"] + rise_kw * site.demand_price
-    )
+    cost = kw @ tables.slots["cost"] + solar_kw @ tables.slots["solar"]
+    cost += day.timeline.demand.cost(kw + tables.slots["base_kw"])
     profit = tables.shapes["profit"][shapes[shapes != REFUSED]].sum()
     return Score(int((shapes == REFUSED).sum()), float(profit), float(cost))
 

@@ -35,6 +35,8 @@ def draft_of(best: Incumbent, status: PlanStatus) -> Draft:
         draft.notes.append(
             "The problem is too large to try every length of block and every seating."
         )
+    if not day.spacing_exact:
+        draft.notes.append("Time for each handover was set aside in advance, so bounds are wide.")
     if not day.timeline.exact:
         minutes = day.problem.horizon.step_minutes // day.timeline.per_step
         draft.notes.append(f"Times fall between steps: starts were tried every {minutes} min.")
@@ -49,7 +51,7 @@ def _seats(day: BookingDay, picks: Table) -> dict[int, str]:
     cars, seats = cars[picks["pool"][cars].argsort(kind="stable")], {}
     for own in np.split(cars, np.flatnonzero(np.diff(picks["pool"][cars])) + 1):
         chargers = day.pools.chargers[picks["pool"][own[0]]]
-        for car, number in zip(own.tolist(), colour(*day.stays[own].T).tolist(), strict=True):
+        for car, number in zip(own.tolist(), colour(*day.parked[own].T).tolist(), strict=True):
             seats[car] = chargers[number]
     return seats
 

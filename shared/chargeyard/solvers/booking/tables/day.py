@@ -4,13 +4,14 @@ Everything scarce is a cell with a capacity: each circuit in each slot, then eac
 crowded moment, and last the number of cars that may be refused.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chargeyard.model import Booking, Problem
+from chargeyard.solvers.booking.tables.handover import spaced
 from chargeyard.solvers.booking.tables.pools import (
     ChargerPools,
     CrowdedMoments,
@@ -81,16 +82,18 @@ class BookingDay:
     booking: Booking
     timeline: BookingSlots
     pools: ChargerPools
-    stays: Floats  # arrival and departure by car, in hours within the horizon
+    stays: Floats  # by car, from when until when it may charge, in hours within the horizon
+    parked: Floats  # and when it holds its charger
     rates_kw: Floats
     usable: Bools  # by car and rate: it takes the rate and some charger gives it
     tables: BookingTables
     complete: bool  # no shape was left out, and no stay lengthened
+    spacing_exact: bool = True  # and no plan was ruled out to leave time for a handover
 
     @property
     def exact(self) -> bool:
         """Whether the best choice in the tables is the best plan."""
-        return self.complete and self.timeline.exact
+        return self.complete and self.spacing_exact and self.timeline.exact
 
     @property
     def hopeful(self) -> Ints:
@@ -103,7 +106,7 @@ class BookingDay:
         """Tables whose best choice no plan can beat on refusals or profit, if there are any."""
         if self.exact:
             return self.tables
-        if not (self.complete and self.timeline.site.exact):
+        if not (self.complete and self.spacing_exact and self.timeline.site.exact):
             return None
         power = _power(self.timeline.highest_kw, self.pools, self.rates_kw, len(self.stays))
         shapes = with_starts(self.tables.shapes, self.stays, self.timeline, relaxed=True)
@@ -122,13 +125,19 @@ def build_day(problem: Problem) -> BookingDay:
     rows, at = booking.reservations, horizon.hours_at
     stays = np.array([(at(row.arrival), at(row.departure)) for row in rows], dtype=np.float64)
     stays = stays.reshape(-1, 2).clip(0, horizon.hours)
+    stays, parked, exact = spaced(problem, stays)
     timeline = build_timeline(problem, stays)
     pools = find_pools(problem.site, timeline, np.unique(booking.rates_kw))
-    return day_on(problem, booking, timeline, pools, stays)
+    return replace(day_on(problem, booking, timeline, pools, stays, parked), spacing_exact=exact)
 
 
 def day_on(
-    problem: Problem, booking: Booking, timeline: BookingSlots, pools: ChargerPools, stays: Floats
+    problem: Problem,
+    booking: Booking,
+    timeline: BookingSlots,
+    pools: ChargerPools,
+    stays: Floats,
+    parked: Floats | None = None,
 ) -> BookingDay:
     """The day in which the reservations of `booking` have these stays on this timeline."""
     rows, rates_kw = booking.reservations, np.unique(booking.rates_kw)
@@ -136,10 +145,13 @@ def day_on(
     usable = (rates_kw <= most_kw[:, None] + 1e-9) & pools.offered
     stay_steps = ((stays[:, 1] - stays[:, 0] + 1e-10) / timeline.step_hours).astype(np.int64)
     shapes, complete = allowed_shapes(booking, rates_kw, usable, stay_steps, timeline)
-    parking = find_crowded_moments(pools, stays, timeline.step_hours)
+    parked = stays if parked is None else parked
+    parking = find_crowded_moments(pools, parked, timeline.step_hours)
     tables = _lot(timeline, pools, parking, stays, rates_kw, with_starts(shapes, stays, timeline))
     complete &= parking.exact
-    return BookingDay(problem, booking, timeline, pools, stays, rates_kw, usable, tables, complete)
+    return BookingDay(
+        problem, booking, timeline, pools, stays, parked, rates_kw, usable, tables, complete
+    )
 
 
 def _lot(

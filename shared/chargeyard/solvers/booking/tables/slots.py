@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from chargeyard.model import Horizon, Problem
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
+from chargeyard.solvers.demand import SAME_TIME, Demand
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 _PER_HOUR = 3_600_000_000  # microseconds
-_SAME_TIME = 1e-10
 # Each cut multiplies the starts to try. Small problems can afford many, and others get a few.
 _FEW_CUTS = 3
 _MANY_CUTS = 16
@@ -38,14 +38,15 @@ class BookingSlots:
     cost_per_kw: Floats  # by slot, for all of its length
     solar_per_kw: Floats  # what a kW of surplus solar costs more than that; mostly negative
     base_kw: Floats
+    demand: Demand
 
     def edge_after(self, hours: ArrayLike) -> Ints:
         """The first edge at or after these times."""
-        return np.asarray(self.edges.searchsorted(np.asarray(hours) - _SAME_TIME))
+        return np.asarray(self.edges.searchsorted(np.asarray(hours) - SAME_TIME))
 
     def edge_before(self, hours: ArrayLike) -> Ints:
         """The last edge at or before these times."""
-        return np.asarray(self.edges.searchsorted(np.asarray(hours) + _SAME_TIME) - 1)
+        return np.asarray(self.edges.searchsorted(np.asarray(hours) + SAME_TIME) - 1)
 
 
 def build_timeline(problem: Problem, stays: Floats) -> BookingSlots:
@@ -55,7 +56,7 @@ def build_timeline(problem: Problem, stays: Floats) -> BookingSlots:
     offsets, exact = _offsets(horizon, np.append(site.edges, stays), len(stays), len(site.parent))
     steps = np.arange(horizon.steps + 1) * horizon.step_minutes * (_PER_HOUR // 60)
     edges = (steps[:, None] + offsets).ravel() / _PER_HOUR
-    edges = edges[: edges.searchsorted(horizon.hours - _SAME_TIME) + 1]
+    edges = edges[: edges.searchsorted(horizon.hours - SAME_TIME) + 1]
     if len(offsets) > 1:
         site = build_grid(problem, edges, most_slots=_MOST_SITE_SLOTS)
     return timeline_on(site, edges, horizon.step_hours, len(offsets), exact)
@@ -66,8 +67,8 @@ def timeline_on(
 ) -> BookingSlots:
     """The timeline with these edges, which repeat their pattern in every step."""
     # On a coarser grid of the site, a slot takes the worst of all that it touches.
-    first = site.edges.searchsorted(edges[:-1] + _SAME_TIME) - 1
-    last = np.minimum(site.edges.searchsorted(edges[1:] - _SAME_TIME), site.slots) - 1
+    first = site.edges.searchsorted(edges[:-1] + SAME_TIME) - 1
+    last = np.minimum(site.edges.searchsorted(edges[1:] - SAME_TIME), site.slots) - 1
     headroom, base = site.headroom_kw, site.base_kw
     paid = np.append(0, np.cumsum(site.price * site.hours))
     cost_per_kw = np.diff(np.interp(edges, site.edges, paid))
@@ -82,6 +83,7 @@ def timeline_on(
         cost_per_kw=cost_per_kw,
         solar_per_kw=site.export_price * np.diff(edges) - cost_per_kw,
         base_kw=np.maximum(np.maximum.reduceat(base, first), base[last]),
+        demand=site.demand.regrouped(first, last, np.diff(edges.clip(max=site.edges[-1]))),
     )
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from chargeyard.solvers.charging.exact.cells import rows_at, variables_at
+from chargeyard.solvers.demand import Demand
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
-from chargeyard.solvers.toolkit.highs import ABSENT, Goal, Program
+from chargeyard.solvers.toolkit.highs import ABSENT, Goal, Program, Term
 
 
 def add_bill(
@@ -31,12 +32,21 @@ def add_bill(
     rows_at(program, dear, (load[0], 1), (solar, -1), (buys, -most_kw), upper=0)
     rows_at(program, dear, (solar, 1), (buys, -grid.surplus_kw), lower=0)
 
-    rise = program.variables(1)
-    if grid.demand_price:
-        program.constrain((load[0], 1), (rise, -1), upper=grid.peak_so_far_kw - grid.base_kw)
+    rise = add_peaks(program, grid.demand, grid.base_kw, (load[0], 1), (solar, -1))
     cost = Goal(
         (load[0], grid.price * grid.hours),
         (solar, (grid.export_price - grid.price) * grid.hours),
-        (rise, grid.demand_price),
+        (rise, grid.demand.per_kw),
     )
     return cost, bool(dear.any())
+
+
+def add_peaks(program: Program, demand: Demand, base_kw: Floats, *bought_kw: Term) -> Ints:
+    """By charge, a variable for the rise of its peak. The terms give each slot's power bought."""
+    rise = program.variables(len(demand.per_kw))
+    room_kw = demand.paid_kw[:, None] - demand.means_kw(base_kw)[demand.firsts]
+    rows = rows_at(program, demand.covers[:, demand.firsts], (rise[:, None], -1), upper=room_kw)
+    share = demand.hours / demand.interval_hours[demand.interval]
+    for variables, coefficients in bought_kw:
+        program.add(rows[:, demand.interval], variables, share * np.asarray(coefficients))
+    return rise

@@ -16,13 +16,14 @@ from chargeyard.solvers.charging.site import (
     NO_CHARGER,
     TINY,
     ChargingSite,
+    handed_over,
     levels_kwh,
     plugs_at,
     steady_kw,
 )
 from chargeyard.solvers.charging.windows import holds
 from chargeyard.solvers.grid import Grid
-from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table
+from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table, ranges
 from chargeyard.solvers.toolkit.colouring import colour
 from chargeyard.solvers.toolkit.highs import ABSENT, Program, Solution, Term
 
@@ -66,7 +67,11 @@ class SiteRows:
         # With a like charger for everyone who may be there, it does not matter who holds which.
         counts = np.bincount(self._kinds, minlength=1)
         users = np.zeros((len(counts), grid.slots))
-        np.add.at(users, self._kind, self._open)
+        # A charger is taken in each slot in which it is held, and in those of the handover after.
+        slots = np.arange(grid.slots)
+        ends = slots + 1 if relaxed else np.minimum(handed_over(site)[1:], grid.slots)
+        self._held_in, self._taken_in = ranges(slots, ends)
+        np.add.at(users, self._kind, self._lengthened(self._open))
         crowded = (users > counts[:, None]) & bool(len(site.chargers))
         contended = bool(crowded.any()) or len(self.vehicle) > len(np.unique(self.vehicle))
         held = not relaxed and (contended or site.uninterrupted)
@@ -79,6 +84,8 @@ class SiteRows:
         share = (self._held, 1.0) if held else (self.kw, 1 / np.maximum(self._high, TINY))
         shared = present & ((self.away != ABSENT) | contended)
         program.add(rows_at(program, shared, (self.away, 1), upper=1)[self.vehicle], *share)
+        if held and site.handover_hours:
+            share = self._taken(crowded[self._kind]), 1.0
         program.add(
             rows_at(program, crowded, upper=counts[:, None].astype(float))[self._kind], *share
         )
@@ -114,7 +121,7 @@ class SiteRows:
         link_kw = np.where(on & (solution[self.kw] > TINY / 10), solution[self.kw], 0.0)
         kw, charger = np.zeros(self.present.shape), np.full(self.present.shape, NO_CHARGER)
         np.add.at(kw, self.vehicle, link_kw)
-        steps = np.diff(held.astype(np.int8), axis=1, prepend=0, append=0)
+        steps = np.diff(self._lengthened(held).astype(np.int8), axis=1, prepend=0, append=0)
         (link, first), end = np.nonzero(steps > 0), np.nonzero(steps < 0)[1]
         for kind in np.unique(self._kinds).tolist():
             alike, mine = (
@@ -122,8 +129,24 @@ class SiteRows:
                 np.flatnonzero(self._kind[link] == kind),
             )
             for window, number in zip(mine, colour(first[mine], end[mine]), strict=True):
-                charger[self.vehicle[link[window]], first[window] : end[window]] = alike[number]
+                span = link[window], slice(first[window], end[window])
+                charger[self.vehicle[span[0]], span[1]][held[span]] = alike[number]
         return kw, charger
+
+    def _lengthened(self, held: Bools) -> Bools:
+        """By link and slot, whether it is held or being handed over."""
+        if not self.site.handover_hours:
+            return held
+        taken = np.zeros_like(held)
+        np.logical_or.at(taken.T, self._taken_in, held.T[self._held_in])
+        return taken
+
+    def _taken(self, crowded: Bools) -> Ints:
+        """`_lengthened` as variables, where chargers may run out."""
+        taken = variables_at(self.program, self._lengthened(self._open) & crowded, 1)
+        later, held = taken[:, self._taken_in], self._held[:, self._held_in]
+        rows_at(self.program, (later != ABSENT) & (held != ABSENT), (later, 1), (held, -1), lower=0)
+        return taken
 
     def _links(self) -> tuple[Ints, Ints]:
         kinds = np.unique(self._kinds) if len(self._kinds) else np.array([NO_CHARGER])

@@ -13,6 +13,7 @@ from chargeyard.solvers.charging.laxity.workspace import AT_EASE, Workspace, cle
 from chargeyard.solvers.charging.site import (
     NO_CHARGER,
     TINY,
+    TINY_HOURS,
     ChargingSite,
     add_load,
     fitting_kw,
@@ -144,7 +145,9 @@ def _share_out(site: ChargingSite, workspace: Workspace, slot: int, count: int, 
             refusals += charger < 0 and not pinned
             if charger < 0:
                 continue
-        if site.uninterrupted:
+        if _changing_hands(site, workspace, number, charger, slot):
+            given = True  # It waits at the charger.
+        elif site.uninterrupted:
             given = _begin_block(site, workspace, number, charger, slot)
         else:
             kw += workspace.kw[number, slot] if turn == _REST else 0.0
@@ -154,6 +157,27 @@ def _share_out(site: ChargingSite, workspace: Workspace, slot: int, count: int, 
                 _unplug(workspace, workspace.state[workspace.holder[charger]])
             workspace.holder[charger], state["charger"] = number, charger
             state["plug_ins"] += 1
+
+
+@lean_kernel
+def _changing_hands(
+    site: ChargingSite, workspace: Workspace, number: int, charger: int, slot: int
+) -> bool:
+    """Whether another vehicle has charged there too lately for this one to begin."""
+    return bool(
+        charger >= 0
+        and workspace.user[charger] != number
+        and workspace.clear_at[charger] > site.edges[slot] + TINY_HOURS
+    )
+
+
+@lean_kernel
+def _note_use(
+    site: ChargingSite, workspace: Workspace, number: int, charger: int, end: int
+) -> None:
+    if charger >= 0:
+        workspace.user[charger] = number
+        workspace.clear_at[charger] = site.edges[end] + site.handover_hours
 
 
 @lean_kernel
@@ -183,6 +207,10 @@ def _find_charger(
         longer = -state["slack_off"] * (state["best_kw"] / high - 1)
         if turn == _REST and longer > state["slack"] > 0:
             continue
+        if _changing_hands(site, workspace, number, charger, slot):
+            if turn == _REST and state["slack"] > 2 * site.handover_hours:
+                continue
+            kw = TINY / (1 + workspace.clear_at[charger])  # after all that are clear, by its turn
         if turn == _EARLIER and holder < 0 and charger == workspace.earlier_charger[number, slot]:
             return charger
         key = (kw, spare, -site.chargers[charger]["max_kw"])
@@ -209,6 +237,7 @@ def _raise_power(
         return False
     workspace.kw[number, slot], workspace.charger[number, slot] = kw, charger
     add_load(site.parent, workspace.load, circuit, slot, kw - before)
+    _note_use(site, workspace, number, charger, slot + 1)
     return True
 
 
@@ -241,5 +270,6 @@ def _begin_block(
         else:
             workspace.charger[number, taken] = charger
             add_load(site.parent, workspace.load, circuit, taken, row[taken])
+            _note_use(site, workspace, number, charger, taken + 1)
     state["block_end"] = 0 if waits else end
     return not waits

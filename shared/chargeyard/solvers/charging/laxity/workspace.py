@@ -45,11 +45,17 @@ class Workspace(NamedTuple):
     # how often it has been plugged in.
     seat: Ints
     plug_ins: Ints
+    # By charger, for such a pass too: the vehicle that it last charged, or -1, and from when it
+    # may charge any other.
+    earlier_user: Ints
+    earlier_clear_at: Floats
     # By vehicle and slot, an earlier schedule to keep to where that is possible. May have no rows.
     earlier_kw: Floats
     earlier_charger: Ints
     clock: Floats  # by edge: the hours so far in which there was power to be had
     holder: Ints  # by charger
+    user: Ints
+    clear_at: Floats
     rank: Floats  # by vehicle: the lowest is served first
     queue: Ints
 
@@ -66,10 +72,14 @@ def new_workspace(site: ChargingSite) -> Workspace:
         budget_kw=np.full(slots, np.inf),
         seat=np.full(count, -1, dtype=np.int64),
         plug_ins=np.zeros(count, dtype=np.int64),
+        earlier_user=np.full(len(site.chargers), -1, dtype=np.int64),
+        earlier_clear_at=np.zeros(len(site.chargers)),
         earlier_kw=np.zeros((0, slots)),
         earlier_charger=np.zeros((0, slots), dtype=np.int64),
         clock=np.zeros(slots + 1),
         holder=np.zeros(len(site.chargers), dtype=np.int64),
+        user=np.zeros(len(site.chargers), dtype=np.int64),
+        clear_at=np.zeros(len(site.chargers)),
         rank=np.zeros(count),
         queue=np.zeros(count, dtype=np.int64),
     )
@@ -82,8 +92,10 @@ def clear(site: ChargingSite, workspace: Workspace) -> None:
     workspace.load.fill(0.0)
     workspace.holder.fill(-1)
     strongest, usual_kw = 0.0 if len(site.chargers) else np.inf, TINY
-    for charger in site.chargers:
+    for number, charger in enumerate(site.chargers):
         strongest = max(strongest, charger["max_kw"])
+        workspace.user[number] = workspace.earlier_user[number]
+        workspace.clear_at[number] = workspace.earlier_clear_at[number]
     for number, vehicle in enumerate(site.vehicles):
         state = workspace.state[number]
         state["short_kwh"] = state["lack_kwh"] = state["drawn_kwh"] = 0.0
@@ -111,6 +123,8 @@ def weigh(site: ChargingSite, clock: Floats, vehicle: Row, state: Row, slot: int
         rate = _mean_kw(site.curves, vehicle, level, state["aim_kwh"] - drawn, hours, rate)
     state["rate_kw"] = rate = max(rate, TINY)
     here, later = clock[now["end_slot"]] - clock[slot], 0.0
+    if state["charger"] < 0:
+        here -= site.handover_hours
     floor_off = AT_EASE
     for index in range(state["stay"], vehicle["end_stay"]):
         stay = site.stays[index]

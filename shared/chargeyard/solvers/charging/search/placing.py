@@ -6,6 +6,7 @@ from chargeyard.solvers.charging.search.working import WorkingSchedule, audit
 from chargeyard.solvers.charging.site import (
     NO_CHARGER,
     TINY,
+    TINY_HOURS,
     ChargingSite,
     fitting_kw,
     plug,
@@ -13,7 +14,7 @@ from chargeyard.solvers.charging.site import (
     sort_by,
     try_block,
 )
-from chargeyard.solvers.toolkit.arrays import Row
+from chargeyard.solvers.toolkit.arrays import Row, Table
 from chargeyard.solvers.toolkit.cooling import draw
 from chargeyard.solvers.toolkit.jit import lean_kernel
 
@@ -72,12 +73,14 @@ def _claim_chargers(site: ChargingSite, working: WorkingSchedule, stay: Row, nea
         offset = pin if pin >= 0 else draw(count)
         for index in range(offset, offset + (1 if pin >= 0 else count)):
             holder = working.holder[index % count]
-            if held[slot] < 0 and not holder[slot]:
+            if held[slot] < 0 and _clear(site, holder, stay["vehicle"], slot):
                 near = near if claimed else slot
                 claimed += 1
-                while slot > first and held[slot - 1] < 0 and not holder[slot - 1]:
+                while slot > first and held[slot - 1] < 0:
+                    if not _clear(site, holder, stay["vehicle"], slot - 1):
+                        break
                     slot -= 1
-                while slot < end and held[slot] < 0 and not holder[slot]:
+                while slot < end and held[slot] < 0 and _clear(site, holder, stay["vehicle"], slot):
                     held[slot] = index % count
                     slot += 1
                 break
@@ -85,6 +88,21 @@ def _claim_chargers(site: ChargingSite, working: WorkingSchedule, stay: Row, nea
             break
         slot = first + draw(end - first)
     return near
+
+
+@lean_kernel
+def _clear(site: ChargingSite, holder: Table, number: int, slot: int) -> bool:
+    """Whether a charger is free in this slot, with no other vehicle on it within a handover."""
+    if holder[slot] or not site.handover_hours:
+        return not holder[slot]
+    edges, hours, other = site.edges, site.handover_hours - TINY_HOURS, slot
+    while other > 0 and edges[other] > edges[slot] - hours:
+        other -= 1
+    while other < len(holder) and edges[other] < edges[slot + 1] + hours:
+        if holder[other] and holder[other] != number + 1:
+            return False
+        other += 1
+    return True
 
 
 @lean_kernel

@@ -13,7 +13,7 @@ from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.needs import Charging, Needs
 from chargeyard.solvers.charging.search.reshuffle import reshuffle
 from chargeyard.solvers.charging.search.working import charging_of, short_kwh, working_schedule
-from chargeyard.solvers.charging.site import ChargingSite, capped, drawn_kwh, peak_cap_kw
+from chargeyard.solvers.charging.site import ChargingSite, capped, drawn_kwh
 from chargeyard.solvers.charging.windows import has_curve, holds, refit
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
@@ -87,25 +87,27 @@ class ScheduleSearch:
         if self.guide is not None and self.rounds % 3 == 0:
             if self.grid.demand_price:
                 lowest = self._peak_kw(Found(0, self.guide.charging))
-                cap_kw = lowest + max(0, cap_kw - lowest) * self.random.random() * bool(self.rounds)
+                cap_kw = lowest + np.maximum(0, cap_kw - lowest) * self.random.random() * bool(
+                    self.rounds
+                )
             yield (found := self._follow(self.guide, cap_kw))
             if self._large:  # Here many moves take less time than one flow.
                 yield (found := self._reshuffle(found, cap_kw, moves * 2, 0))
             yield (found := self._refit(found, cap_kw))
-            cap_kw = max(cap_kw, self._peak_kw(found))
+            cap_kw = np.maximum(cap_kw, self._peak_kw(found))
         heat = (_HOT if self._lacks(found) else _WARM) * self.random.random() ** 2
         yield (found := self._reshuffle(found, cap_kw, moves, heat * bool(self.rounds)))
         yield (found := self._refit(found, cap_kw))
         # What still finds no room gets it by steps, so that the peak rises little.
         for rise in (1.01, 1.03, 1.1, 1.3, np.inf) if self.grid.demand_price else ():
             if self._lacks(found):
-                cap_kw = rise * max(self._peak_kw(found), 1.0)
+                cap_kw = rise * np.maximum(self._peak_kw(found), 1.0)
                 yield (found := self._reshuffle(found, cap_kw, moves // 5, 0))
         while (refitted := self._refit(found, self._peak_kw(found))).beats(found, _WORTHWHILE):
             yield (found := refitted)
         yield refitted
 
-    def _follow(self, guide: Relaxed, cap_kw: float) -> Found:
+    def _follow(self, guide: Relaxed, cap_kw: Floats) -> Found:
         """Least laxity with the guide's energy in each stay, and its load as each slot's budget."""
         stays, vehicles = self.site.stays.copy(), self.site.vehicles.copy()
         quota = np.minimum(drawn_kwh(self.site, guide.charging.kw), stays["most_kwh"])
@@ -116,25 +118,25 @@ class ScheduleSearch:
         workspace, chance = self.workspace, self.random
         workspace.budget_kw[:] = guide.charging.kw.sum(axis=0)
         workspace.haste[:] = chance.random(len(vehicles)) * chance.random() * bool(self.rounds)
-        site = capped(self.site, self.grid, cap_kw)._replace(stays=stays, vehicles=vehicles)
+        site = self._capped(guide.charging, cap_kw)._replace(stays=stays, vehicles=vehicles)
         least_laxity_in_style(
             site, workspace, 0.0, float(chance.choice([1, 4, 12])) if self.rounds else 4.0
         )
         return self._found(workspace.kw, workspace.charger)
 
-    def _reshuffle(self, found: Found, cap_kw: float, moves: int, heat: float) -> Found:
+    def _reshuffle(self, found: Found, cap_kw: Floats, moves: int, heat: float) -> Found:
         if self.run.over():
             return found
         held = holds(self.site, found.charging)
         working = working_schedule(self.site, self.grid, found.charging.kw, held)
-        reshuffle(capped(self.site, self.grid, cap_kw), working, moves, heat, self.run)
+        reshuffle(self._capped(found.charging, cap_kw), working, moves, heat, self.run)
         return self._found(working.kw, working.held)
 
-    def _refit(self, found: Found, cap_kw: float) -> Found:
+    def _refit(self, found: Found, cap_kw: Floats) -> Found:
         if self.site.uninterrupted or has_curve(self.site).all() or self.run.over():
             return found
         held = holds(self.site, found.charging, self.random.random(len(self.site.chargers)))
-        site = capped(self.site, self.grid, cap_kw if self._large else np.inf)
+        site = self._capped(found.charging, cap_kw) if self._large else self.site
         grid = replace(self.grid, headroom_kw=site.headroom_kw)
         kw = refit(site, grid, found.charging.kw, held, self.run.over, not self._large)
         refitted = found if kw is None else self._found(kw, held)
@@ -148,5 +150,10 @@ class ScheduleSearch:
         least_loss = self.guide.charging.loss if self.guide else 0.0
         return found.short_kwh > 0 or found.charging.loss > least_loss + 1e-5
 
-    def _peak_kw(self, found: Found) -> float:
-        return peak_cap_kw(self.grid, found.charging.kw.sum(axis=0))
+    def _peak_kw(self, found: Found) -> Floats:
+        """By charge."""
+        return self.grid.demand.peaks_kw(found.charging.kw.sum(axis=0) + self.grid.base_kw)
+
+    def _capped(self, found: Charging, peaks_kw: Floats) -> ChargingSite:
+        draw_kw = found.kw.sum(axis=0) + self.grid.base_kw
+        return capped(self.site, self.grid, self.grid.demand.room_kw(draw_kw, peaks_kw))

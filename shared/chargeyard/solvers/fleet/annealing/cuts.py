@@ -26,7 +26,6 @@ from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table
 
 T = TypeVar("T")
 
-_PEAK = -1
 _PRICE_LEVELS = 12
 # For each group of a figure: the most columns, and the most patterns of one branch.
 _ROOM = {SHORT_KWH: (160, 15), MISSING_KWH: (160, 15), COST: (4, 2)}
@@ -100,20 +99,24 @@ class CutPool:
             self._keep(group, flow.value > level - 1e-9, cheaper_kw)
 
     def aim_at_peak(self, flow: Relaxed) -> None:
-        """Price energy under this flow's peak, and the peak by the hours that set it."""
-        grid = self._grid
-        if not np.isfinite(flow.peak_kw):
+        """Price energy under this flow's peaks, and each peak by the hours that set it."""
+        grid, demand = self._grid, self._grid.demand
+        if not grid.demand_price or np.isinf(flow.peaks_kw).any():
             return
-        self._cap_kw, self._prices = (
-            np.clip(flow.peak_kw - grid.base_kw, 0, grid.headroom_kw[0]),
-            {},
-        )
+        draw_kw = flow.charging.kw.sum(axis=0) + grid.base_kw
+        room_kw = demand.room_kw(draw_kw, flow.peaks_kw) - grid.base_kw
+        self._cap_kw, self._prices = np.clip(room_kw, 0, grid.headroom_kw[0]), {}
         self.learn_prices(flow)
-        sets_peak = (flow.value[0] > grid.price + 1e-9) & (self._cap_kw < grid.headroom_kw[0])
-        if hours := float(grid.hours[sets_peak].sum()):
-            paid_kw = max(grid.peak_so_far_kw, grid.base_kw.max()) - grid.base_kw
-            trunk = {b"": (sets_peak, float(paid_kw @ (sets_peak * grid.hours)))}
-            self._prices[_PEAK] = _Group(COST, grid.demand_price / hours, trunk=trunk)
+        scarce = (flow.value[0] > grid.price + 1e-9) & (self._cap_kw < grid.headroom_kw[0])
+        binding = demand.binding(flow.peaks_kw)
+        for charge, free_kw in enumerate(demand.peaks_kw(grid.base_kw).tolist()):
+            sets_peak = scarce & (binding == charge) & demand.covers[charge]
+            if hours := float(grid.hours[sets_peak].sum()):
+                trunk = {
+                    b"": (sets_peak, float((free_kw - grid.base_kw) @ (sets_peak * grid.hours)))
+                }
+                # Numbered below 0, as the price levels have the numbers from there.
+                self._prices[-1 - charge] = _Group(COST, demand.per_kw[charge] / hours, trunk=trunk)
 
     def tables(self, with_prices: bool) -> Cuts:
         """The cuts as the kernels take them."""

@@ -57,7 +57,8 @@ def column_bound(
     way through the run, it is still far from a bound that is already `known`.
     """
     trips = outline.depot.tables.trips
-    edges = np.unique(np.concatenate([outline.grid.edges, trips["start"], trips["end"]]))
+    times = np.concatenate([outline.grid.edges, outline.unplug, trips["end"]])
+    edges = np.unique(times.clip(0, outline.grid.edges[-1]).round(9))
     work = len(outline.kinds) * (4 * len(edges) + len(trips))
     levels = min(_MOST_LEVELS, _WORK_PER_ROUND // max(1, work))
     if not outline.grid.exact or not work or levels < _FEWEST_LEVELS or len(trips) > _MOST_TRIPS:
@@ -87,9 +88,10 @@ class _Generation:
         self._outline, self._frame = outline, RelaxedProgram(outline, caps)
         self._vehicles, counts = depot.tables.vehicles[outline.kinds], outline.counts
         self._fleet = self._frame.program.rows(len(counts), lower=counts, upper=counts)
-        self._period = grid.edge_before(edges[:-1]).clip(max=grid.slots - 1)
+        self._period = grid.edge_before((edges[:-1] + edges[1:]) / 2).clip(max=grid.slots - 1)
         self._ladders = [
-            ladder_of(depot.tables, kind, depot.by_start, edges, levels) for kind in outline.kinds
+            ladder_of(depot.tables, kind, depot.by_start, outline.unplug, edges, levels)
+            for kind in outline.kinds
         ]
         self.master = Master(self._frame.program, Goal((self._frame.goal, 1)))
         self.added = 0

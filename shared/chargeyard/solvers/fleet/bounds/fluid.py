@@ -40,9 +40,9 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
     program.add(relaxation.energy[circuits], drawn)
     plugs = program.rows(grid.slots, upper=most_kw.sum() * grid.hours)
     program.add(plugs, drawn)
-    trip, slot = ranges(firsts, ends)
+    trip, slot = ranges(grid.edge_before(outline.unplug), ends)
     away = np.minimum(trips["end"][trip], grid.edges[slot + 1])
-    away -= np.maximum(trips["start"][trip], grid.edges[slot])
+    away -= np.maximum(outline.unplug[trip], grid.edges[slot])
     program.add(plugs[slot], share[trip], away * vehicles["max_kw"].min(initial=most_kw.sum()))
 
     # At each slot's end: the energy held once the trips that have left are paid for. It may not be
@@ -57,7 +57,8 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
     full = program.constrain((held, 1), upper=np.maximum(initial, vehicles["high_kwh"]).sum())
     least = np.where(drivable, outline.least_kwh, 0)
     program.add(balance[firsts], share, least)
-    program.add(np.where(slot + 1 < ends[trip], full[slot], ABSENT), share[trip], least[trip])
+    trip, slot = ranges(firsts, ends - 1 + trips["overruns"])
+    program.add(full[slot], share[trip], least[trip])
     if (varies := np.flatnonzero(outline.most_kwh > least)).size:
         more = program.variables(len(varies))
         program.constrain((more, 1), (share[varies], (least - outline.most_kwh)[varies]), upper=0)
@@ -65,7 +66,9 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
 
     wanted = np.maximum(vehicles["final_kwh"], vehicles["high_kwh"] * depot.tables.full_recharge)
     lack = program.variables(1)
-    program.constrain((lack, 1), (held[-1:], 1), lower=wanted.sum())
+    final = program.constrain((lack, 1), (held[-1:], 1), lower=wanted.sum())
+    waived_kwh = (wanted - np.minimum(initial, vehicles["low_kwh"])).max(initial=0)
+    program.add(final, share[trips["overruns"]], waived_kwh)
     program.add(relaxation.missing, lack, vehicles["efficiency"].min(initial=1))
     solution = program.solve(run, Goal((relaxation.goal, 1)))
     bound = solution.bounds[0]

@@ -39,9 +39,12 @@ class PricedDays(NamedTuple):
 
 
 def ladder_of(
-    tables: DepotTables, vehicle: int, by_start: Ints, edges: Floats, levels: int
+    tables: DepotTables, vehicle: int, by_start: Ints, unplug: Floats, edges: Floats, levels: int
 ) -> Ladder:
-    """The ladder of a vehicle with about this many levels. Every trip must lie on `edges`."""
+    """The ladder of a vehicle with about this many levels.
+
+    A trip keeps it from charging from `unplug` until its end, which must both lie on `edges`.
+    """
     v = tables.vehicles[vehicle]
     bottom, top = min(v["low_kwh"], v["initial_kwh"]), max(v["high_kwh"], v["initial_kwh"])
     hours = np.diff(edges.clip(v["since"], v["until"]))
@@ -54,8 +57,10 @@ def ladder_of(
     wanted = max(v["final_kwh"], v["high_kwh"] * tables.full_recharge)
     legs = np.zeros(len(by_start), dtype=_LEG)
     legs = legs[: _write_legs(tables, vehicle, by_start, bottom, unit, legs)]
-    for name, time in (("leave", "start"), ("back", "end")):
-        legs[name] = edges.searchsorted(tables.trips[time][legs["trip"]])
+    for name, times in (("leave", unplug), ("back", tables.trips["end"])):
+        legs[name] = edges.searchsorted(np.minimum(times[legs["trip"]], edges[-1]) - 2e-9)
+    # Past the last edge there is one more, at which no level is wanted.
+    legs["back"] += tables.trips["overruns"][legs["trip"]]
     return Ladder(
         float(unit),
         count,
@@ -135,10 +140,10 @@ def _look_ahead(
     ladder: Ladder, reward: Floats, cost: Floats, penalty: float, window: Ints
 ) -> tuple[Floats, Table]:
     """By edge and level: the least cost from there on, and the units to draw or the leg to take."""
-    ahead = np.empty((len(cost) + 1, ladder.levels))
+    ahead = np.zeros((len(cost) + 2, ladder.levels))
     choice = np.empty((len(cost), ladder.levels), dtype=np.int32)
     for level in range(ladder.levels):
-        ahead[-1, level] = max(0, ladder.final - level) * ladder.unit_kwh * penalty
+        ahead[-2, level] = max(0, ladder.final - level) * ladder.unit_kwh * penalty
     index = len(ladder.legs) - 1
     for k in range(len(cost) - 1, -1, -1):
         _charge(ahead[k + 1], cost[k], ladder.gain[k], ahead[k], choice[k], window)
@@ -211,5 +216,5 @@ def _trace(
                 k, level = leg["back"], level - leg["least"] - (-1 - step) % 2
                 days.append(day)
                 trips.append(leg["trip"])
-        short[day] = max(0, ladder.final - level) * ladder.unit_kwh
+        short[day] = max(0, ladder.final - level) * ladder.unit_kwh * (k == slots)
     return PricedDays(np.array(days), np.array(trips), kwh, short)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chargeyard.solvers.charging.exact.bill_rows import add_peaks
 from chargeyard.solvers.fleet.result.draft import could_drive
 from chargeyard.solvers.fleet.result.figures import COST, LOST_KM, MISSING_KWH, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.tables.depot import Depot, DepotTables, may_take, trip_kwh
@@ -31,6 +32,7 @@ class Outline:
     by_combustion: Bools  # by trip: whether a combustion vehicle may take it
     least_kwh: Floats  # by trip, over the electric vehicles that could drive it; else infinite
     most_kwh: Floats
+    unplug: Floats  # by trip: from then until its end, it alone keeps its vehicle from charging
 
 
 def outline_of(depot: Depot) -> Outline:
@@ -47,7 +49,9 @@ def outline_of(depot: Depot) -> Outline:
     electric = vehicles["electric"][kinds]
     rows = (np.cumsum(electric) - 1)[kind_of.ravel()[depot.electric]]
     grid = build_grid(depot.problem)
-    return Outline(depot, grid, kinds[electric], counts[electric], rows, by_combustion, least, most)
+    unplug = trips["start"] - min(depot.fleet.ready_minutes, depot.fleet.turnaround_minutes) / 60
+    kinds, counts = kinds[electric], counts[electric]
+    return Outline(depot, grid, kinds, counts, rows, by_combustion, least, most, unplug)
 
 
 @lean_kernel
@@ -128,9 +132,7 @@ def _site(program: Program, outline: Outline, cost: int | None) -> Ints:
         program.constrain((solar, 1), (carried[0], -1), upper=0)
         program.add(cost, carried[0], grid.price)
         program.add(cost, solar, grid.export_price - grid.price)
-        if grid.demand_price:
-            rise = program.variables(1)
-            paid_kw = grid.peak_so_far_kw - grid.base_kw
-            program.constrain((carried[0], 1 / grid.hours), (rise, -1), upper=paid_kw)
-            program.add(cost, rise, grid.demand_price)
+        bought_kw = (carried[0], 1 / grid.hours), (solar, -1 / grid.hours)
+        rise = add_peaks(program, grid.demand, grid.base_kw, *bought_kw)
+        program.add(cost, rise, grid.demand.per_kw)
     return rows

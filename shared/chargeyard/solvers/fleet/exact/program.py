@@ -16,7 +16,7 @@ from chargeyard.solvers.charging.site import ChargingSite, build_site
 from chargeyard.solvers.charging.windows import has_curve
 from chargeyard.solvers.fleet.tables.depot import TINY, Depot
 from chargeyard.solvers.fleet.tables.stays import needs_of
-from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints
+from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, ranges
 from chargeyard.solvers.toolkit.colouring import colour
 from chargeyard.solvers.toolkit.highs import ABSENT, Goal, Program, Solution
 
@@ -40,6 +40,7 @@ class FleetProgram:
         self._drives = self._takes[: len(depot.electric)]
         trips = depot.tables.trips
         self.program.add(self.program.rows(len(trips), upper=1), self._takes)
+        self._start_slot = depot.grid.edge_before(trips["start"])
         self._keep_trips_apart()
 
         site = self._yard_for(depot.nobody())
@@ -76,7 +77,7 @@ class FleetProgram:
 
     def _keep_trips_apart(self) -> None:
         trips, crews = self._depot.tables.trips, np.arange(len(self._crews))
-        if not self._depot.fleet.turnaround_minutes:
+        if not (self._depot.fleet.turnaround_minutes or self._depot.fleet.ready_minutes):
             crews = crews[len(self._depot.electric) :]  # `_whereabouts` does it for the others.
         moments = np.unique(trips["start"])
         spans = moments.searchsorted(trips["start"]), moments.searchsorted(trips["free"])
@@ -84,15 +85,25 @@ class FleetProgram:
         self._under_way(self._takes[crews], *spans, np.tile(sizes[:, None], len(moments)))
 
     def _whereabouts(self) -> tuple[Bools, Ints]:
-        """By electric vehicle and slot: whether it is available, and whether it is on a trip."""
+        """By electric vehicle and slot: whether it is available, and whether it is away."""
         depot, trips = self._depot, self._depot.tables.trips
         vehicles, slots = (
             depot.tables.vehicles[depot.electric][:, None],
             np.arange(depot.grid.slots),
         )
         present = (vehicles["first_slot"] <= slots) & (slots < vehicles["end_slot"])
-        spans = trips["leave_slot"], trips["back_slot"]
-        return present, self._under_way(self._drives, *spans, np.ones(present.shape))
+        leave, back = trips["leave_slot"], trips["back_slot"]
+        on_a_trip = self._under_way(self._drives, self._start_slot, back, np.ones(present.shape))
+        if not depot.fleet.ready_minutes:
+            return present, on_a_trip
+        # It may be getting ready for one trip while it is still on another.
+        program, (trip, slot) = self.program, ranges(leave, self._start_slot)
+        away = program.variables(present.shape, upper=1)
+        spans = self._under_way(self._drives, leave, back, np.full(present.shape, np.inf))
+        program.constrain((away, 1), (spans, -1), upper=0)
+        program.constrain((away, 1), (on_a_trip, -1), lower=0)
+        program.constrain((away[:, slot], 1), (self._drives[:, trip], -1), lower=0)
+        return present, away
 
     def _under_way(
         self, takes: Ints, first: Ints, end: Ints, most: Floats, each: Floats | float = 1.0
@@ -108,7 +119,7 @@ class FleetProgram:
     def _add_batteries(self, curved: Ints) -> Goal:
         """Returns the goal of least missing charge."""
         program, depot, grid = self.program, self._depot, self._depot.grid
-        vehicles, leave = depot.tables.vehicles[depot.electric], depot.tables.trips["leave_slot"]
+        vehicles, leave = depot.tables.vehicles[depot.electric], self._start_slot
         initial, high = vehicles["initial_kwh"], vehicles["high_kwh"]
         top, bottom = np.maximum(high, initial), np.minimum(vehicles["low_kwh"], initial)
         level = program.variables((len(vehicles), grid.slots + 1), bottom[:, None], top[:, None])
@@ -130,12 +141,15 @@ class FleetProgram:
             add_curve(self._site, number, level[number], top[number])
 
         wanted, last = vehicles["final_kwh"], level[:, -1]
+        overruns = depot.tables.trips["overruns"]
+        gone = program.variables(len(vehicles), upper=1)
+        program.add(program.constrain((gone, -1), lower=0)[:, None], self._drives[:, overruns])
         if depot.fleet.full_recharge:
             wanted = np.maximum(wanted, high)
-            refilled = (last[:, None], 1), (self._drives, -high[:, None])
-            rows_at(program, self._drives != ABSENT, *refilled, lower=0)
+            refilled = (self._drives, -high[:, None]), (gone[:, None], high[:, None])
+            rows_at(program, self._drives != ABSENT, (last[:, None], 1), *refilled, lower=0)
         lack = program.variables(len(vehicles))
-        program.constrain((lack, 1), (last, 1), lower=wanted)
+        program.constrain((lack, 1), (last, 1), (gone, wanted), lower=wanted)
         return Goal((lack, vehicles["efficiency"]))
 
     def _bar_charging_above(self, level: Ints, high: Floats, top: Floats) -> None:
@@ -165,7 +179,8 @@ def _allowed(depot: Depot, leaving_kwh: Floats) -> Bools:
     allowed &= (trips["pin"] < 0) | (trips["pin"] == np.arange(len(vehicles))[:, None])
     allowed &= (vehicles["since"] <= trips["start"]) & (trips["end"] <= vehicles["until"])
     cars = vehicles[depot.electric]
-    charged = cars["initial_kwh"] + cars["max_kw"] * (trips["start"] - cars["since"].clip(0))
+    hours = np.maximum(trips["unplug"] - cars["since"].clip(0), 0)
+    charged = cars["initial_kwh"] + cars["max_kw"] * hours
     most_kwh = np.maximum(cars["initial_kwh"], np.minimum(cars["high_kwh"], charged))
     allowed[depot.electric] &= leaving_kwh <= most_kwh + TINY
     return allowed

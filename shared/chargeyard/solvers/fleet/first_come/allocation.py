@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.model.charge import Charge
-from chargeyard.solvers.fleet.tables.depot import Depot, curve_of
+from chargeyard.solvers.fleet.tables.depot import TINY, Depot, curve_of
 from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Row, Table
 from chargeyard.solvers.toolkit.jit import lean_kernel
 
 FILLED_WITHIN_KWH = 1e-5
 _NO_PLUG = -1
+_NOBODY = -1
+_SEVERAL = -2
 
 _STATE = np.dtype(
     [
@@ -42,6 +44,10 @@ class Allocation(NamedTuple):
     parent: Ints
     room_kw: Floats  # by circuit and slot
     held: Bools  # by slot and plug
+    # By slot: the first and the end of those within a handover of it. By slot and plug: the vehicle
+    # that charges within a handover, _NOBODY or _SEVERAL.
+    near: Ints
+    user: Table
     kw: Floats  # by vehicle and slot: the mean over the slot
     plug: Table  # by vehicle and slot
 
@@ -61,6 +67,8 @@ def empty_allocation(depot: Depot) -> Allocation:
         (grid.wiring.number(charger.circuit_id), charger.max_kw, charger.min_kw, number)
         for number, charger in sorted(enumerate(chargers), key=lambda row: -row[1].max_kw)
     ] or [(circuit, np.inf, 0, 0) for circuit in vehicles["circuit"].tolist()]
+    handover = max(0.0, depot.problem.site.handover_minutes / 60 * bool(chargers) - TINY)
+    near = grid.edge_before(grid.edges[:-1] - handover), grid.edge_after(grid.edges[1:] + handover)
     return Allocation(
         vehicles=vehicles,
         states=states,
@@ -72,6 +80,8 @@ def empty_allocation(depot: Depot) -> Allocation:
         parent=grid.parent,
         room_kw=grid.headroom_kw.copy(),
         held=np.zeros((grid.slots, len(rows)), dtype=np.bool_),
+        near=np.column_stack(near),
+        user=np.full((grid.slots, len(rows) * bool(handover)), _NOBODY, dtype=np.int32),
         kw=np.zeros((len(vehicles), grid.slots)),
         plug=np.zeros((len(vehicles), grid.slots), dtype=np.int32),
     )
@@ -102,15 +112,14 @@ def charge_in_turn(allocation: Allocation, queue: Ints, slot: int, goal_kwh: Flo
         state = allocation.states[vehicle]
         first, end = _plugs_for(allocation, vehicle)
         if state["plug"] != _NO_PLUG:
-            if allocation.held[
-                slot, state["plug"]
-            ]:  # by a booked refill, so this stay's turn is over
+            # By a booked refill, so this stay's turn is over.
+            if _taken(allocation, vehicle, state["plug"], slot):
                 state["ready_slot"] = len(allocation.hours)
             if allocation.uninterrupted and state["ready_slot"] < slot:
                 continue
             first, end = state["plug"], state["plug"] + 1
         for plug in range(first, end):
-            if allocation.held[slot, plug]:
+            if _taken(allocation, vehicle, plug, slot):
                 continue
             kw = _mean_kw(allocation, vehicle, plug, slot, state["level_kwh"], goal_kwh[vehicle])
             if kw > 0 or plug == state["plug"]:
@@ -148,6 +157,13 @@ def begin_stay(state: Row, slot: int, level_kwh: float) -> None:
 
 
 @lean_kernel
+def _taken(allocation: Allocation, vehicle: int, plug: int, slot: int) -> bool:
+    """Whether the plug is held, or another vehicle charges on it within a handover."""
+    user = allocation.user[slot, plug] if allocation.user.size else _NOBODY
+    return bool(allocation.held[slot, plug] or (user != _NOBODY and user != vehicle))
+
+
+@lean_kernel
 def _plugs_for(allocation: Allocation, vehicle: int) -> tuple[int, int]:
     return (0, len(allocation.plugs)) if allocation.shared else (vehicle, vehicle + 1)
 
@@ -160,7 +176,8 @@ def _earliest_refill(
     v, first, reached_kwh = allocation.vehicles[vehicle], slot, level_kwh
     for k in range(slot, v["end_slot"]):
         kw = _mean_kw(allocation, vehicle, plug, k, reached_kwh, v["high_kwh"])
-        if allocation.held[k, plug] or (kw == 0 and (allocation.uninterrupted or k == first)):
+        stalls = kw == 0 and (allocation.uninterrupted or k == first)
+        if stalls or _taken(allocation, vehicle, plug, k):
             first, reached_kwh = k + 1, level_kwh
             continue
         reached_kwh += kw * allocation.hours[k]
@@ -236,6 +253,11 @@ def _take(allocation: Allocation, vehicle: int, plug: int, slot: int, kw: float)
         allocation.kw[vehicle, slot], allocation.plug[vehicle, slot] = kw, plug
         state["level_kwh"] += kw * allocation.hours[slot]
         state["ready_slot"] = slot + 1
+        for k in range(
+            allocation.near[slot, 0], allocation.near[slot, 1] * (allocation.user.size > 0)
+        ):
+            alone = allocation.user[k, plug] == _NOBODY or allocation.user[k, plug] == vehicle
+            allocation.user[k, plug] = vehicle if alone else _SEVERAL
         drawn_kw = max(kw, allocation.vehicles[vehicle]["min_kw"], socket["min_kw"])
         circuit = socket["circuit"]
         while circuit >= 0:

@@ -112,8 +112,13 @@ def _fitness(tables: DepotTables, hours: float, vehicle: int, trip: int) -> int:
     leaving = leaving_kwh(tables, v, kwh)
     if leaving > max(v["high_kwh"], v["initial_kwh"]) + TINY:
         return _TOO_FAR
-    if leaving > v["initial_kwh"] + v["max_kw"] * (t["start"] - max(0.0, v["since"])) + TINY:
+    if (
+        leaving
+        > v["initial_kwh"] + v["max_kw"] * max(0.0, t["unplug"] - max(0.0, v["since"])) + TINY
+    ):
         return _TOO_SOON
+    if t["overruns"]:
+        return _IDLE
     refill = v["high_kwh"] - max(v["high_kwh"], v["initial_kwh"]) + kwh
     if tables.full_recharge and refill > v["max_kw"] * (min(hours, v["until"]) - t["end"]) + TINY:
         return _TOO_SOON

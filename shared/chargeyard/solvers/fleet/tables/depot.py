@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.model import Fleet, Plan, Problem, Vehicle
+from chargeyard.model import Fleet, Plan, Problem, Vehicle, tolerance
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.toolkit.arrays import Floats, Ints, Row, Table
 from chargeyard.solvers.toolkit.jit import lean_kernel
@@ -28,7 +28,7 @@ VEHICLE = np.dtype(
         ("kwh_per_km", np.float64),
         ("max_kw", np.float64),  # within its curve and the strongest charger's power
         ("min_kw", np.float64),
-        ("since", np.float64),  # available, in hours
+        ("since", np.float64),  # available, in hours; may be infinite
         ("until", np.float64),
         ("first_slot", np.int64),  # available, in slots
         ("end_slot", np.int64),
@@ -43,13 +43,16 @@ TRIP = np.dtype(
         ("start", np.float64),
         ("end", np.float64),
         ("free", np.float64),  # when its vehicle may start another trip
+        ("unplug", np.float64),  # when its vehicle must stop charging for it
+        ("overruns", np.bool_),  # it ends after the horizon
         ("km", np.float64),
         ("battery_kwh", np.float64),  # negative if it depends on the vehicle
         ("leave_slot", np.int64),  # the stay before it ends here
         ("back_slot", np.int64),  # and the stay after it begins here
         ("pin", np.int64),  # the only vehicle allowed, or -1
         ("requires", np.int64),  # its column of `DepotTables.suits`
-    ]
+    ],
+    align=True,
 )
 
 
@@ -100,6 +103,8 @@ def build_depot(problem: Problem) -> Depot:
     trips["start"] = [at(trip.start) for trip in fleet.trips]
     trips["end"] = [at(trip.end) for trip in fleet.trips]
     trips["free"] = trips["end"] + max(0, rest - TINY)
+    trips["unplug"] = trips["start"] - fleet.ready_minutes / 60
+    trips["overruns"] = trips["end"] > horizon.hours + tolerance.HOURS
     trips["km"] = [trip.distance_km for trip in fleet.trips]
     trips["battery_kwh"] = [-1 if t.energy_kwh is None else t.energy_kwh for t in fleet.trips]
     trips["pin"] = [numbers.get(trip.vehicle_id or "", -1) for trip in fleet.trips]
@@ -114,10 +119,10 @@ def build_depot(problem: Problem) -> Depot:
     suits = np.array([[want <= offer for want in wants] for offer in offers], dtype=np.bool_)
 
     electric = np.flatnonzero(vehicles["electric"])
-    moments = [trips["start"], trips["end"], vehicles["since"], vehicles["until"]]
+    moments = [trips["unplug"], trips["start"], trips["end"], vehicles["since"], vehicles["until"]]
     most_slots = min(5_000, _MOST_EXACT_CELLS // max(1, len(electric)))
     grid = build_grid(problem, np.concatenate(moments), most_slots)
-    trips["leave_slot"] = grid.edge_before(trips["start"])
+    trips["leave_slot"] = grid.edge_before(trips["unplug"])
     trips["back_slot"] = grid.edge_after(trips["end"])
     vehicles["first_slot"] = grid.edge_after(vehicles["since"])
     vehicles["end_slot"] = grid.edge_before(vehicles["until"])
@@ -142,8 +147,8 @@ def _vehicles(problem: Problem, fleet: Fleet) -> Table:
             v.kwh_per_km or 0,
             max_kw if max_kw >= v.min_charge_kw else 0,
             v.min_charge_kw,
-            horizon.hours_at(v.available_from or horizon.start),
-            horizon.hours_at(v.available_until or horizon.end),
+            horizon.hours_at(v.available_from) if v.available_from else -np.inf,
+            horizon.hours_at(v.available_until) if v.available_until else np.inf,
             *(0, 0, 0, 0),
             not v.combustion,
         )

@@ -50,6 +50,7 @@ def write_stays(tables: DepotTables, vehicle: int, chain: Ints, stays: Table) ->
     """
     v = tables.vehicles[vehicle]
     offset, least, first_slot = v["initial_kwh"], 0.0, v["first_slot"]
+    home = len(chain) == 0 or not tables.trips[chain[-1]]["overruns"]
     for index in range(len(chain) + 1):
         stay = stays[index]
         stay["first_slot"], stay["offset_kwh"] = first_slot, offset
@@ -61,10 +62,10 @@ def write_stays(tables: DepotTables, vehicle: int, chain: Ints, stays: Table) ->
             stay["end_slot"] = max(first_slot, trip["leave_slot"])
             offset, first_slot = offset - kwh, trip["back_slot"]
         else:
-            if tables.full_recharge and index > 0:
+            if tables.full_recharge and index > 0 and home:
                 least = max(least, stay["most_kwh"])
             stay["end_slot"] = max(first_slot, v["end_slot"])
         stay["least_kwh"] = least
     # Under full_recharge a vehicle that stays at home is filled too, as far as power allows.
     wanted = max(v["final_kwh"], v["high_kwh"]) if tables.full_recharge else v["final_kwh"]
-    return float(max(0.0, wanted - offset))
+    return float(max(0.0, wanted - offset)) if home else 0.0

@@ -26,6 +26,8 @@ HONOURED = (
     | Feature.TURNAROUND
     | Feature.RESERVE
     | Feature.FULL_RECHARGE
+    | Feature.READY
+    | Feature.OVERHANG
 )
 
 # The paper searches for a fixed time. Counting starts instead makes a seed repeatable.
@@ -120,7 +122,7 @@ def _assign_combustion(depot: Depot, assignment: Ints, run: Run) -> None:
     left = np.flatnonzero(assignment == UNSERVED)
     left = left[np.argsort(depot.tables.trips["free"][left], kind="stable")]
     vehicles = np.flatnonzero(~depot.tables.vehicles["electric"])
-    free = np.full(len(vehicles), -1.0)
+    free = np.full(len(vehicles), -np.inf)
     for first in range(0, len(left), _TRIPS_BETWEEN_POLLS):
         _best_fit(depot.tables, left[first:][:_TRIPS_BETWEEN_POLLS], vehicles, free, assignment)
         if run.over():

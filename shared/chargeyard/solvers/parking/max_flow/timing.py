@@ -36,7 +36,7 @@ def cheapest(
     """The least cost for `kwh`, and what is free of `spare`. If stopped, the best so far, or None.
 
     Where surplus solar is dearer than the grid, the flow buys first and a real site cannot. The
-    schedule is still valid, but it may cost more than the bound.
+    schedule is still valid, but it may cost more than the bound. The demand charge must be flat.
     """
 
     def trial(peak_kw: float) -> _Trial | None:
@@ -45,7 +45,7 @@ def cheapest(
     if (best := trial(np.inf)) is None:
         return None
     if grid.demand_price:
-        lowest_kw = max(network.lowest_peak(kwh, grid.base_kw, stop), grid.peak_so_far_kw)
+        lowest_kw = max(network.lowest_peak(kwh, grid.base_kw, stop), grid.demand.paid_kw[0])
         if lowest_kw < best.peak_kw and (low := trial(lowest_kw)):
             best = _between(low, best, trial)
     return best.timing._replace(bound=None) if stop() else best.timing
@@ -68,7 +68,7 @@ def _trial(
     peak_kw = cap_kw
     if cap_kw == np.inf:
         peak_kw = float((taken[grid.slots :] / hours + np.maximum(grid.base_kw, 0)).max())
-    cost = float(taken @ offers.price) + grid.demand_price * max(0, peak_kw - grid.peak_so_far_kw)
+    cost = float(taken @ offers.price) + grid.demand.cost_at(np.array([peak_kw]))
     slope = grid.demand_price - float(np.maximum(at_meter - grid.price, 0) @ hours)
     return _Trial(peak_kw, cost, slope, Timing(kw, cost, saving))
 

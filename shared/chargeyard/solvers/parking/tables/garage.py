@@ -7,6 +7,7 @@ import numpy as np
 from chargeyard.model import Problem, Session, tolerance
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
+from chargeyard.solvers.demand import Demand
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.parking.tables.lot import NO_KWH, ParkingLot
 from chargeyard.solvers.run import Run
@@ -128,7 +129,7 @@ def garage_of(problem: Problem) -> Garage:
     most_slots = min(5_000, MAX_VEHICLE_STEPS // max(1, len(sessions)))
     grid = build_grid(problem, (arrival, departure), most_slots)
     if problem.tariff is None:
-        grid = replace(grid, demand_price=1.0)
+        grid = replace(grid, demand=Demand.flat(1, 0, grid.hours))
     first_slot = grid.edge_after(arrival)
     lot = ParkingLot(
         circuit=np.array([grid.wiring.number(s.circuit_id) for s in sessions], dtype=np.int64),

@@ -110,8 +110,8 @@ class Neighbourhood:
         tables, site = self.day.tables, self.day.timeline.site
         slots, fastest_kw = tables.slots, self.day.rates_kw[-1]
         load_kw = slots["base_kw"] + self._placement.load[: len(slots)]
-        rise_kw = load_kw + fastest_kw - max(site.peak_so_far_kw, load_kw.max())
-        demand_cost = site.demand_price * np.maximum(rise_kw, 0) / fastest_kw
+        rise_kw = load_kw + fastest_kw - site.demand.free_kw(load_kw)
+        demand_cost = site.demand.per_kw @ site.demand.covers * np.maximum(rise_kw, 0) / fastest_kw
         slots["cost"] = self.day.timeline.cost_per_kw + demand_cost
         slots["cost"] += (abs(slots["cost"]).max() or 1.0) * np.linspace(0, 1e-3, len(slots))
 

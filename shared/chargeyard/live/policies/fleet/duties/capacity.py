@@ -91,8 +91,8 @@ class FreeCapacity:
 
     def below_peak_kw(self) -> Floats:
         """By slot, what can be added before the site's peak rises."""
-        site_kw = self.load_kw[0] + self.grid.base_kw
-        return np.asarray(max(self.grid.peak_so_far_kw, site_kw.max()) - site_kw)
+        free_kw = self.grid.free_draw_kw(self.load_kw[0])
+        return np.asarray(free_kw - self.load_kw[0] - self.grid.base_kw)
 
     def _holds(self, day: VehicleDay, blocks: ByStay) -> Iterator[tuple[str, slice]]:
         """A vehicle holds a charger from its first block there to its last."""
