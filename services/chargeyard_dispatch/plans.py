@@ -32,25 +32,34 @@ class PlanCourier:
         cursor = text(self._store.get(_CURSOR) or "0")
         for position, ready in plans.announced(self._store, cursor, _WAIT_MS):
             if ready.horizon.end.seconds > self._runner.now():
-                self._keep(ready)
+                # A replan rests on the site's state, so it is of no use to one that begins anew.
+                if not ready.replan:
+                    self._keep(ready)
                 self._deliver(ready)
             self._store.set(_CURSOR, position)
 
+    def expect(self, site_id: str) -> None:
+        """A site is about to go live, and has had none of the plans that were made for it."""
+        self._store.copy(key("live-plans", site_id), _undelivered(site_id), replace=True)
+
     def catch_up(self, site_id: str) -> bool:
-        """Deliver the plans that were made before the site went live. Returns whether any were."""
-        kept = self._store.zrange(key("live-plans", site_id), 0, -1)
+        """Deliver the plans that came too early or did not fit. Returns whether there were any.
+
+        No plan is delivered twice, however long ago its event id was forgotten.
+        """
+        kept = self._store.zrange(_undelivered(site_id), 0, -1)
         announced = [unpack(data, PlanReady) for data in kept if isinstance(data, bytes)]
         for ready in announced:
             self._deliver(ready)
         return bool(announced)
 
     def _keep(self, ready: PlanReady) -> None:
-        name, pipe = key("live-plans", ready.site_id), self._store.pipeline()
-        pipe.zadd(name, {pack(ready): ready.create_time.ToMicroseconds()})
-        pipe.zremrangebyrank(name, 0, -_KEPT_PER_SITE - 1)
-        seconds = ready.horizon.end.seconds - int(self._runner.now())
-        pipe.expire(name, seconds, nx=True)
-        pipe.expire(name, seconds, gt=True)
+        pipe, seconds = self._store.pipeline(), ready.horizon.end.seconds - int(self._runner.now())
+        for name in (key("live-plans", ready.site_id), _undelivered(ready.site_id)):
+            pipe.zadd(name, {pack(ready): ready.create_time.ToMicroseconds()})
+            pipe.zremrangebyrank(name, 0, -_KEPT_PER_SITE - 1)
+            pipe.expire(name, seconds, nx=True)
+            pipe.expire(name, seconds, gt=True)
         pipe.execute()
 
     def _deliver(self, ready: PlanReady) -> None:
@@ -58,11 +67,13 @@ class PlanCourier:
             try:
                 live = self._runner.load(ready.site_id).dispatcher.site.config.replay is None
                 if live and (stored := plans.load(self._store, ready.job_id)):
-                    planned = DayPlanned(problem=problem_of(stored[0]), plan=plan_of(stored[1]))
+                    problem, plan = problem_of(stored[0]), plan_of(stored[1])
+                    planned = DayPlanned(problem=problem, plan=plan, revision=ready.replan)
                     time, name = instant(ready.create_time), f"plan {ready.job_id}"
                     event = Event(id=name, time=time, day_planned=planned)
-                    outcomes, _ = self._runner.report(ready.site_id, [event])
-                    log.info("plan arrived", outcome=outcomes[0].name.lower())
+                    (outcome,) = self._runner.report(ready.site_id, [event]).outcomes
+                    self._store.zrem(_undelivered(ready.site_id), pack(ready))
+                    log.info("plan arrived", outcome=outcome.name.lower())
             except InvalidInputError as error:
                 log.warning("plan does not fit the live site", cause=str(error)[:500])
             except ServiceError as error:
@@ -70,3 +81,7 @@ class PlanCourier:
                     raise
                 if error.code != grpc.StatusCode.NOT_FOUND:
                     log.warning("plan not delivered", cause=str(error))
+
+
+def _undelivered(site_id: str) -> str:
+    return key("live-plans-undelivered", site_id)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from hashlib import sha1
+from typing import Any
 
 from redis.exceptions import NoScriptError
 
@@ -15,14 +16,14 @@ class Script:
         self._store, self._source = store, source
         self._digest = sha1(source.encode(), usedforsecurity=False).hexdigest().encode()
 
-    def __call__(self, keys: Sequence[bytes], arguments: Sequence[bytes]) -> object:
+    def __call__(self, keys: Sequence[bytes], arguments: Sequence[bytes]) -> Any:
         try:
             return self._run(keys, arguments)
         except NoScriptError:  # The store is new, or has restarted.
             self._store.script_load(self._source)
             return self._run(keys, arguments)
 
-    def _run(self, keys: Sequence[bytes], arguments: Sequence[bytes]) -> object:
+    def _run(self, keys: Sequence[bytes], arguments: Sequence[bytes]) -> Any:
         words = [b"EVALSHA", self._digest, b"%d" % len(keys), *keys, *arguments]
         packed = [b"*%d\r\n" % len(words), *(b"$%d\r\n%b\r\n" % (len(w), w) for w in words)]
         pool = self._store.connection_pool

@@ -6,12 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import redis
-
 from chargeyard.live.config import parse_config
 from chargeyard.live.events import Event, parse_events
-from chargeyard.live.site import clock
 from chargeyard.live.site.timeline import instant
+from chargeyard.live.site.view import LiveSite
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_TRIPS
 from chargeyard.records import plans
@@ -22,18 +20,21 @@ from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store
 from chargeyard.simulation.warm import warm
 from chargeyard.v1 import dispatch_pb2 as pb
-from chargeyard.v1.dispatch_state_pb2 import Outcome
-from chargeyard.wire.bridge import plan_of, problem_of, to_data, to_message
+from chargeyard.v1.dispatch_state_pb2 import Outcome, SiteUpdate
+from chargeyard.wire.bridge import plan_of, problem_of, to_data, to_message, with_field
 from chargeyard.wire.statuses import not_found
-from chargeyard_dispatch import metrics, profiles
+from chargeyard_dispatch import days, metrics, profiles
+from chargeyard_dispatch.clockwork import Clockwork
+from chargeyard_dispatch.outlooks import OutlookWriter, outlook_of
 from chargeyard_dispatch.plans import PlanCourier
 from chargeyard_dispatch.routing import route
-from chargeyard_dispatch.runner import Loaded, SiteRunner
+from chargeyard_dispatch.runner import SiteRunner
 from chargeyard_dispatch.status import status_of
 from chargeyard_dispatch.watching import watch
 
 _TICK_SECONDS = 0.1
 _RETRY_SECONDS = 5
+_TURN_THREADS = 16  # So many slow sites at once before another's turn has to wait.
 
 
 class Dispatch:
@@ -47,7 +48,10 @@ class Dispatch:
         config = parse_config(to_data(request.config))
         if not (site_id := config.site.id):
             raise invalid("site.id", "is required to dispatch a site")
-        update = self._runner.configure(site_id, config, request.only_if_new)
+        if not self._runner.repository.mark(site_id):
+            self._courier.expect(site_id)
+        reply = self._runner.configure(site_id, config, request.only_if_new)
+        update = SiteUpdate.FromString(reply.update_bytes())
         if self._courier.catch_up(site_id):
             loaded = self._runner.load(site_id)
             update = status_of(loaded.dispatcher, loaded.version).update
@@ -55,23 +59,40 @@ class Dispatch:
 
     @reads("site_id")
     def GetLiveSite(self, request: pb.GetLiveSiteRequest, _: Call) -> pb.GetLiveSiteResponse:
-        loaded = self._present(request.site_id)
+        loaded = self._runner.present(request.site_id)
         return status_of(loaded.dispatcher, loaded.version)
 
     @writes("site_id")
     def DeleteLiveSite(
         self, request: pb.DeleteLiveSiteRequest, _: Call
     ) -> pb.DeleteLiveSiteResponse:
-        self._runner.repository.delete(request.site_id)
+        site = self._site_if_live(request.site_id)
+        last = days.held_by(site) if site and site.config.replay is None else {}
+        self._runner.repository.delete(request.site_id, days.packed(last))
         return pb.DeleteLiveSiteResponse()
 
     @writes("site_id")
-    def ReportEvents(self, request: pb.ReportEventsRequest, _: Call) -> pb.ReportEventsResponse:
+    def ReportEvents(self, request: pb.ReportEventsRequest, _: Call) -> bytes:
         with metrics.SECONDS.time():
-            outcomes, update = self._runner.report(request.site_id, _events(request))
-        for outcome in outcomes:
+            reply = self._runner.report(request.site_id, _events(request))
+        for outcome in reply.outcomes:
             metrics.EVENTS.labels(outcome.name.lower()).inc()
-        return pb.ReportEventsResponse(outcomes=map(Outcome.Value, outcomes), update=update)
+        response = pb.ReportEventsResponse(outcomes=map(Outcome.Value, reply.outcomes))
+        return with_field(response, "update", reply.update_bytes())
+
+    @reads("site_id")
+    def GetRestOfDay(self, request: pb.GetRestOfDayRequest, _: Call) -> pb.GetRestOfDayResponse:
+        record = outlook_of(self._runner.present(request.site_id))
+        return pb.GetRestOfDayResponse(problem=record.problem, plan=record.plan)
+
+    @reads("site_id")
+    def GetLiveDays(self, request: pb.GetLiveDaysRequest, _: Call) -> pb.GetLiveDaysResponse:
+        site = self._site_if_live(request.site_id)
+        found = {} if site and site.config.replay else self._runner.repository.days(request.site_id)
+        if site is None and not found:
+            raise not_found("live site", request.site_id)
+        found = (days.held_by(site) if site else {}) | found
+        return pb.GetLiveDaysResponse(days=days.listed(found, request))
 
     @reads("site_id")
     def WatchSetpoints(
@@ -83,7 +104,7 @@ class Dispatch:
     def ExportSetpoints(
         self, request: pb.ExportSetpointsRequest, _: Call
     ) -> pb.ExportSetpointsResponse:
-        loaded = self._present(request.site_id)
+        loaded = self._runner.present(request.site_id)
         answer = profiles.export_setpoints(loaded.dispatcher.site, request)
         answer.version = loaded.version
         return answer
@@ -102,24 +123,32 @@ class Dispatch:
             call.grant.require(request.problem.site.id)
         return to_message({"plan": route(request)}, pb.RouteResponse)
 
-    def _present(self, site_id: str) -> Loaded:
-        """A copy of the site with its estimates brought up to now."""
-        loaded = self._runner.load(site_id)
-        if loaded.dispatcher.site.config.replay is None:
-            clock.advance(loaded.dispatcher.site, self._runner.now())
-        return loaded
+    def _site_if_live(self, site_id: str) -> LiveSite | None:
+        live = self._runner.repository.mark(site_id)
+        return self._runner.present(site_id).dispatcher.site if live else None
 
 
 def build(settings: Settings, store: Store, now: Callable[[], float] = time.time) -> Service:
     """The service, on the clock `now`."""
-    runner = SiteRunner(store, settings, now)
+    runner = SiteRunner(store, now)
     courier = PlanCourier(store, runner)
+    repository, outlooks = runner.repository, OutlookWriter(store, settings, runner)
+    turns = Clockwork(
+        lambda site_id: runner.report(site_id, ()),
+        lambda site_id: repository.postpone(site_id, now() + _RETRY_SECONDS),
+        _TURN_THREADS,
+    )
+    writing = Clockwork(outlooks.write, outlooks.retry, threads=2)
     if settings.warm_up:
         threading.Thread(target=_warm_up, name="warm-up", daemon=True).start()
     return Service(
         pb.DESCRIPTOR.services_by_name["DispatchService"],
         Dispatch(store, runner, courier),
-        chores=[Chore(partial(_move_on, runner), _TICK_SECONDS), Chore(courier.follow, 0)],
+        chores=[
+            Chore(lambda: turns.start(repository.due(now())), _TICK_SECONDS),
+            Chore(lambda: writing.start(outlooks.due()), 5 * _TICK_SECONDS),
+            Chore(courier.follow, 0),
+        ],
         figures=partial(metrics.figures, runner, settings),
     )
 
@@ -134,18 +163,6 @@ def _events(request: pb.ReportEventsRequest) -> list[Event]:
         if event.id is None:
             raise invalid(f"events[{index}].id", "is required, so that a repeat can be told")
     return events
-
-
-def _move_on(runner: SiteRunner) -> None:
-    """Give each site that is due its turn. One that fails holds up no other."""
-    for site_id in runner.repository.due(runner.now()):
-        try:
-            runner.report(site_id, ())
-        except redis.RedisError:
-            raise
-        except Exception:
-            log.exception("site failed", site=site_id)
-            runner.repository.postpone(site_id, runner.now() + _RETRY_SECONDS)
 
 
 def _warm_up() -> None:

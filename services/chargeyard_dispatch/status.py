@@ -25,6 +25,7 @@ def totals_of(site: LiveSite) -> pb.LiveTotals:
     """The site's figures, with what the cars that are still there have earned."""
     totals, cars = site.state.totals, site.state.cars.values()
     load_kw = sum(car.kw for car in cars) + site.supply.base_kw(site.now)[0]
+    demand = site.supply.demand
     return pb.LiveTotals(
         load_kw=load_kw,
         limit_kw=_finite(site.supply.limit_kw(site.now)[0]),
@@ -35,6 +36,9 @@ def totals_of(site: LiveSite) -> pb.LiveTotals:
         revenue=totals.revenue + sum(earned(site, car) for car in cars if car.value),
         unserved=totals.unserved,
         fallbacks=totals.fallbacks,
+        billed_peak_kw=demand.paid_kw(),
+        billed_peaks_kw={name: demand.paid_kw(name) for name in demand.charges if name},
+        served_trips=totals.trips,
     )
 
 

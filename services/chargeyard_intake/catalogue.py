@@ -79,4 +79,5 @@ class Catalogue:
             pipe.hdel(inputs.SITES, site_id)
             pipe.hdel(inputs.SCHEDULES, site_id)
             pipe.delete(inputs.vehicles_key(site_id, None), inputs.prices_key(site_id))
+            pipe.delete(inputs.peaks_stated_key(site_id))
             pipe.execute()

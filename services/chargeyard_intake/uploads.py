@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from redis.client import Pipeline
 
 from chargeyard import model
+from chargeyard.model import billing
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
 from chargeyard.model.limits import oversized
 from chargeyard.model.parse import parse, parse_site
@@ -79,6 +80,9 @@ class Uploads:
             tariff = merged(old, new, since)
             _refuse_oversized({"tariff": tariff})
             self._write(pipe, request.site_id, name, to_message(tariff, Tariff), None)
+            if old is None or _peaks(old) != _peaks(new):
+                stated = max(datetime.now(UTC), min((p.start for p in new.prices), default=_FIRST))
+                pipe.set(inputs.peaks_stated_key(request.site_id), stated.timestamp())
             return pb.PutPricesResponse()
 
         return self._once(pb.PutPricesResponse, request.site_id, request.request_id, put, name)
@@ -109,6 +113,10 @@ class Uploads:
             begins = datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()
             pipe.expireat(name, round(max(begins, time.time()) + self._kept.total_seconds()))
         inputs.mark_changed(pipe, site_id)
+
+
+def _peaks(tariff: model.Tariff) -> dict[str, float]:
+    return {charge.id: charge.peak_so_far_kw for charge in billing.demand_charges(tariff)}
 
 
 def _refuse_oversized(holder: object) -> None:

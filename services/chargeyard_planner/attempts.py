@@ -72,7 +72,8 @@ class Attempt:
             tally.count_solve(pipe, problem, plan)
             if job.site_id and not (job.what_if or cancelled):
                 plans.announce(pipe, _ready(job, problem))
-                tally.record_plan(pipe, job, problem, plan)
+                if not job.replan:
+                    tally.record_plan(pipe, job, problem, plan)
 
         self._while_held(change)
 
@@ -178,6 +179,7 @@ def _ready(job: pb.Job, problem: Problem) -> PlanReady:
         horizon=problem.horizon,
         create_time=job.create_time,
         request_id=job.request_id,
+        replan=bool(job.replan),
     )
 
 

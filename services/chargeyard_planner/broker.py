@@ -4,15 +4,18 @@ A message names no job: the worker takes whichever job's turn it is from the sto
 is lost, late or repeated therefore does no harm, and no result backend is needed.
 """
 
-import ssl
-from urllib.parse import parse_qs, urlsplit
+import os
+from collections.abc import Mapping
+from typing import Any
 
 import redis
 from celery import Celery
 from kombu.exceptions import OperationalError
+from kombu.transport import redis as transport
 
+from chargeyard.runtime.connections import pool_options
 from chargeyard.runtime.settings import Settings
-from chargeyard.runtime.store import Store, store_url
+from chargeyard.runtime.store import Store
 from chargeyard_planner import queue
 
 QUEUE = "chargeyard-work"
@@ -24,8 +27,10 @@ _MOST_MESSAGES = 32
 
 def celery_app(settings: Settings) -> Celery:
     """An application on the store."""
-    url = store_url(settings)
-    app = Celery("chargeyard", broker=_broker_url(url), set_as_current=False)
+    # Celery lets these outrank its settings, and they may be meant for another program.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    app = Celery("chargeyard", broker="store", set_as_current=False)
     app.conf.update(
         accept_content=["json"],
         task_serializer="json",
@@ -40,13 +45,10 @@ def celery_app(settings: Settings) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
-        broker_transport_options={
-            "socket_timeout": settings.store_timeout_seconds,
-            "socket_connect_timeout": settings.store_timeout_seconds,
-        },
+        broker_transport=_transport(pool_options(settings)),
+        # So soon a worker gives up waiting on a server that has fallen silent.
+        broker_transport_options={"health_check_interval": settings.store_timeout_seconds},
     )
-    if url.startswith("rediss:") and "ssl_" not in url:
-        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}  # Celery's default is none.
     return app
 
 
@@ -60,10 +62,14 @@ def wake_workers(app: Celery, store: Store) -> None:
         raise redis.ConnectionError(str(error)) from error
 
 
-def _broker_url(url: str) -> str:
-    """Celery's spelling of a store's URL."""
-    parts = urlsplit(url)
-    if parts.scheme != "unix":
-        return url
-    database = parse_qs(parts.query).get("db", ["0"])[0]
-    return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
+def _transport(options: Mapping[str, Any]) -> type:
+    """Celery's Redis transport on the services' own connections, so that one URL serves both."""
+
+    class Channel(transport.Channel):
+        connection_class = options["connection_class"]
+
+        def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
+            kind = super()._connparams(asynchronous)["connection_class"]  # type: ignore[misc]
+            return {"db": 0, **options, "connection_class": kind}
+
+    return type("StoreTransport", (transport.Transport,), {"Channel": Channel})

@@ -22,7 +22,7 @@ def sweep(store: Store, settings: Settings, now: float) -> None:
         surplus = store.zrange(ended, 0, -settings.max_kept_per_site - 1)
         ids = list(map(text, max(surplus, store.zrangebyscore(ended, "-inf", oldest), key=len)))
         for first in range(0, len(ids), _BATCH):
-            _remove(store, site_id, ids[first : first + _BATCH])
+            remove(store, site_id, ids[first : first + _BATCH])
         store.eval(_FORGET_IF_EMPTY, 2, ended, jobs.SITES_WITH_ENDED_JOBS, site_id)
     store.xtrim(plans.STREAM, minid=max(0, round(oldest * 1000)), approximate=False)
     store.xtrim(plans.STREAM, maxlen=_MAX_ANNOUNCEMENTS)
@@ -32,7 +32,7 @@ def sweep(store: Store, settings: Settings, now: float) -> None:
             store.hdel(tally.FIGURES, site_id)
 
 
-def _remove(store: Store, site_id: str, ids: list[str]) -> None:
+def remove(store: Store, site_id: str, ids: list[str]) -> None:
     """Needs no transaction, which a full store would refuse: ended jobs never change.
 
     The index of ended jobs goes last, so a removal that is cut short is made again.

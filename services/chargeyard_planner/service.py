@@ -13,7 +13,7 @@ from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, read
 from chargeyard.v1 import planner_pb2 as pb
 from chargeyard.v1.problem_pb2 import Problem
-from chargeyard_planner import attempts, broker, jobs, orders, retention
+from chargeyard_planner import attempts, broker, jobs, orders, replans, retention
 from chargeyard_planner.figures import figures
 from chargeyard_planner.nightly import schedules
 
@@ -98,7 +98,12 @@ def build(settings: Settings, store: Store) -> Service:
         queued.clear()
         broker.wake_workers(app, store)
 
+    def replan() -> None:
+        if replans.queue_wanted(store, settings):
+            queued.set()
+
     chores = [
+        Chore(replan, seconds=0.5),
         Chore(wake, seconds=0),
         Chore(partial(attempts.reap, store), seconds=1),
         Chore(lambda: retention.sweep(store, settings, time.time()), seconds=60),

@@ -6,7 +6,7 @@ from chargeyard import check_plan, solve
 from chargeyard.generate.routing import RECIPES
 from chargeyard.model import InvalidInputError
 from chargeyard.records import plans
-from chargeyard.records.levels import read_levels
+from chargeyard.records.outlooks import read_outlook
 from chargeyard.runtime.store import pack
 from chargeyard.v1 import plan_pb2, problem_pb2, records_pb2
 from chargeyard.wire.bridge import to_message
@@ -63,10 +63,16 @@ def test_a_plan_that_does_not_fit_its_site_holds_up_no_other(dispatch, store, si
     assert not dispatch.get_site("car park").HasField("plan_end")
 
 
-def test_battery_levels_reach_nightly_planning(dispatch, store, site_id):
+def test_battery_levels_reach_nightly_planning(dispatch, store, site_id, clock):
     dispatch.put_site(depot(site_id))
     dispatch.report(site_id, reading("bus", percent=42))
-    assert read_levels(store.client, site_id)["bus"].percent == pytest.approx(42)
+    clock.hours = 5 / 3600
+
+    def percent():
+        record = read_outlook(store.client, site_id)
+        return record and record.problem.fleet.vehicles[0].initial_percent
+
+    eventually(lambda: percent() == pytest.approx(42, abs=0.1))
 
 
 def limit_of(profile):

@@ -1,4 +1,4 @@
-"""The samples are records as the first release wrote them. Add new ones; never change one."""
+"""The samples are records as the releases wrote them. Add new ones; never change one."""
 
 import json
 from pathlib import Path

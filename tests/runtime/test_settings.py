@@ -6,8 +6,9 @@ import pytest
 import redis
 
 from chargeyard.model import InvalidInputError
+from chargeyard.runtime.connections import store_url
 from chargeyard.runtime.settings import Settings
-from chargeyard.runtime.store import key, store_url
+from chargeyard.runtime.store import key
 from chargeyard.wire.addresses import beside
 
 

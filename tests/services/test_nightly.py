@@ -8,8 +8,7 @@ from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
 from chargeyard.nightly.dates import DailyTimes, day_of
 from chargeyard.records import plans
-from chargeyard.records.levels import write_levels
-from chargeyard.runtime.store import read
+from chargeyard.runtime.store import key, pack, read
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
@@ -54,10 +53,9 @@ class Depot:
         self.client.intake.put_prices("north", {"currency": "NOK", "prices": [price]})
 
     def level(self, percent, hour):
-        with self.store.pipeline() as pipe:
-            level = BatteryLevel(vehicle_id="bus", percent=percent, time=timestamp(local(hour)))
-            write_levels(pipe, "north", [level], self.settings)
-            pipe.execute()
+        """As the dispatch of release 1.0 stored it."""
+        level = BatteryLevel(vehicle_id="bus", percent=percent, time=timestamp(local(hour)))
+        self.store.hset(key("levels", "north"), "bus", pack(level))
 
     def tick(self, now):
         """The jobs of all dates, oldest first, after a tick."""

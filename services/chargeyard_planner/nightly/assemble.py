@@ -1,19 +1,22 @@
 """From a site's uploads to the problem of one date."""
 
-from collections.abc import Iterable
-from datetime import timedelta
+from datetime import date, timedelta
 
-from chargeyard.model import Fault, InvalidInputError
+from chargeyard import model
+from chargeyard.model import Fault, InvalidInputError, billing
+from chargeyard.model.parse import parse
 from chargeyard.model.rules import stamp
 from chargeyard.nightly.dates import PlanningDay
+from chargeyard.nightly.joining import with_overlap
 from chargeyard.records import inputs
 from chargeyard.runtime.store import Store, read
 from chargeyard.v1.fleet_pb2 import Fleet
 from chargeyard.v1.job_pb2 import NightlySchedule
 from chargeyard.v1.problem_pb2 import Problem
-from chargeyard.v1.records_pb2 import BatteryLevel
-from chargeyard.v1.site_pb2 import Horizon, Price, Tariff
-from chargeyard.wire.bridge import instant, problem_of, timestamp
+from chargeyard.v1.site_pb2 import DemandWindow, Horizon, Price, Tariff
+from chargeyard.wire.bridge import instant, problem_of, timestamp, to_data
+
+_HOUR = timedelta(hours=1)
 
 
 def assemble(store: Store, schedule: NightlySchedule, day: PlanningDay) -> Problem:
@@ -34,6 +37,8 @@ def assemble(store: Store, schedule: NightlySchedule, day: PlanningDay) -> Probl
     if tariff is None:
         gap = f"gap: no price from {stamp(day.start)} to {stamp(day.end)}"
         faults.append(Fault("tariff.prices", gap))
+    else:
+        _of_this_month(store, problem)
     problem.fleet.SetInParent()
     problem.fleet.MergeFrom(schedule.rules)
     for name, part in (("vehicles", vehicles), ("trips", trips)):
@@ -50,22 +55,31 @@ def assemble(store: Store, schedule: NightlySchedule, day: PlanningDay) -> Probl
     return problem
 
 
-def seed(
-    problem: Problem, levels: Iterable[BatteryLevel], max_age: timedelta
-) -> list[BatteryLevel]:
-    """Start each electric vehicle from its last level before the horizon. Returns those used."""
-    start = instant(problem.horizon.start)
-    fresh = [level for level in levels if start - max_age <= instant(level.time) <= start]
-    latest = {level.vehicle_id: level for level in sorted(fresh, key=lambda at: instant(at.time))}
-    used = []
-    for vehicle in problem.fleet.vehicles:
-        if vehicle.id in latest and not vehicle.combustion:
-            # A bus that came home empty should not be allowed to end the next day empty too.
-            if not vehicle.HasField("final_percent"):
-                vehicle.final_percent = vehicle.initial_percent
-            vehicle.initial_percent = min(max(latest[vehicle.id].percent, 0), 100)
-            used.append(latest[vehicle.id])
-    return used
+def trips_of(store: Store, site_id: str, day: date) -> tuple[model.Trip, ...]:
+    """The trips that have been uploaded for a date, if any."""
+    trips = read(store, inputs.trips_key(site_id, day), Fleet)
+    return () if trips is None else parse(model.Fleet, to_data(trips)).trips
+
+
+def with_neighbours(store: Store, problem: model.Problem, day: PlanningDay) -> model.Problem:
+    """The problem with the trips of other dates that start in its horizon."""
+    assert problem.fleet is not None
+    reach, site_id = (day.end - day.start).days + 1, problem.site.id or ""
+    dates = (day.date + timedelta(days=n) for n in range(-reach, reach + 1) if n)
+    pins = {None, "", *(vehicle.id for vehicle in problem.fleet.vehicles)}
+    others = (t for each in dates for t in trips_of(store, site_id, each) if t.vehicle_id in pins)
+    trips = with_overlap(problem.fleet.trips, others, problem.horizon)
+    fleet = problem.fleet.model_copy(update={"trips": trips})
+    return problem.model_copy(update={"fleet": fleet})
+
+
+def _of_this_month(store: Store, problem: Problem) -> None:
+    """Drop the uploaded peaks so far if they were stated in an earlier billing month."""
+    stated = store.get(inputs.peaks_stated_key(problem.site.id))
+    month = billing.month_start(instant(problem.horizon.start), problem.site.time_zone or "UTC")
+    if stated is not None and float(stated) < month.timestamp():
+        for holder in (problem.tariff, *problem.tariff.demand_charges):
+            holder.ClearField("peak_so_far_kw")
 
 
 def _within(tariff: Tariff, day: PlanningDay) -> Tariff:
@@ -77,4 +91,17 @@ def _within(tariff: Tariff, day: PlanningDay) -> Tariff:
     prices = [Price(start=timestamp(a), end=timestamp(b), per_kwh=p) for a, b, p in spans if a < b]
     tariff.ClearField("prices")
     tariff.prices.extend(prices)
+    for charge in tariff.demand_charges:
+        if charge.windows:
+            inside = [
+                w
+                for w in charge.windows
+                if instant(w.start) < day.end and day.start < instant(w.end)
+            ]
+            # With no window at all it would apply at any time, so one is kept that has no effect.
+            idle = DemandWindow(
+                start=timestamp(day.end + _HOUR), end=timestamp(day.end + 2 * _HOUR)
+            )
+            charge.ClearField("windows")
+            charge.windows.extend(inside or [idle])
     return tariff

@@ -1,4 +1,4 @@
-"""Queueing one job for each site and date that is due, and one more whenever its data changes.
+"""Queueing one job for each site and date that is due, and one more when its data or start changes.
 
 A date's record and its job are written in one transaction, under a watch on the record. So it does
 not matter how many beats tick, how often, or how late.
@@ -12,21 +12,25 @@ from functools import partial
 import redis
 from redis.client import Pipeline
 
+from chargeyard import model
 from chargeyard.model import InvalidInputError
 from chargeyard.nightly.dates import PlanningDay
+from chargeyard.nightly.drift import drift
+from chargeyard.nightly.joining import Running, joined
 from chargeyard.records import inputs, plans
-from chargeyard.records.levels import read_levels
+from chargeyard.records.outlooks import read_outlook
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.store import Store, pack, read, text, transact
-from chargeyard.v1.job_pb2 import Job, NightlyDay, SolveSettings
+from chargeyard.v1.job_pb2 import Job, NightlyDay
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Fault, Problem
 from chargeyard.v1.records_pb2 import DayRecord, JobRecord
-from chargeyard.wire.bridge import instant, timestamp
+from chargeyard.wire.bridge import instant, problem_of, timestamp, to_message
 from chargeyard_planner import jobs
 from chargeyard_planner.nightly import schedules, standing
-from chargeyard_planner.nightly.assemble import assemble, seed
+from chargeyard_planner.nightly.assemble import assemble, trips_of, with_neighbours
+from chargeyard_planner.nightly.running import model_of, previous_job_id, running_before
 
 
 def tick(store: Store, settings: Settings, now: datetime) -> None:
@@ -50,35 +54,37 @@ def _tick_site(store: Store, settings: Settings, site_id: str, now: datetime) ->
         begun_before_schedule = day.start < instant(record.create_time)
         if begun_before_schedule and not store.exists(inputs.trips_key(site_id, day.date)):
             continue
-        update = partial(_update, settings, site_id, day, revision)
+        update = partial(_update, settings, site_id, day, revision, now)
         match transact(store, update, schedules.days_key(site_id)):
-            case Job() as job:
+            case Job() as job, cause:
                 fields = {"job_id": job.id, "request_id": job.request_id, "version": job.version}
-                log.info("nightly job queued", site=site_id, date=job.date, **fields)
+                log.info("nightly job queued", site=site_id, date=job.date, cause=cause, **fields)
             case InvalidInputError() as error:
                 cause = str(error)[:500]
                 log.warning("nightly plan waits", site=site_id, date=day.date, cause=cause)
 
 
 def _update(
-    settings: Settings, site_id: str, day: PlanningDay, revision: int, pipe: Pipeline
-) -> Job | InvalidInputError | None:
-    """Look at one date. Returns its new job, or why it cannot have one."""
+    settings: Settings, site_id: str, day: PlanningDay, revision: int, now: datetime, pipe: Pipeline
+) -> tuple[Job, str] | InvalidInputError | None:
+    """Look at one date. Returns its new job with the cause, or why it cannot have one."""
     record = read(pipe, schedules.days_key(site_id), DayRecord, str(day.date))
+    # Once the horizon has begun, it is for dispatch to ask for a new plan.
+    basis = _basis(pipe, site_id, day) if now < day.start else ""
     if record is None:
         record = DayRecord(day=NightlyDay(date=str(day.date)))
-    elif record.revision >= revision:
+    elif record.revision >= revision and basis in ("", record.basis):
         return None
-    record.revision = revision
+    changed = record.revision < revision
+    record.revision, record.basis = max(record.revision, revision), basis
     record.day.due_time.CopyFrom(timestamp(day.due))
+    waited = bool(record.day.faults)
     record.day.ClearField("faults")
-    schedule = schedules.record_of(pipe, site_id).schedule
-    outcome: Job | InvalidInputError | None
+    outcome: tuple[Job, str] | InvalidInputError | None
     try:
-        problem = assemble(pipe, schedule, day)
-        outcome = _next_version(pipe, settings, record, problem, schedule.settings)
+        outcome = _next_version(pipe, settings, site_id, record, day, now, changed)
     except InvalidInputError as error:
-        outcome = error
+        outcome = error if changed or not waited else None
         record.day.faults.extend(Fault(**fault._asdict()) for fault in error.faults[:100])
         pipe.multi()
     pipe.hset(schedules.days_key(site_id), record.day.date, pack(record))
@@ -86,32 +92,58 @@ def _update(
     return outcome
 
 
+def _basis(store: Store, site_id: str, day: PlanningDay) -> str:
+    """Changes whenever the running plan does."""
+    outlook, job_id = read_outlook(store, site_id), previous_job_id(store, site_id, day)
+    taken = outlook.problem.horizon.start.ToMicroseconds() if outlook else 0
+    return f"{taken} {outlook and outlook.version} {job_id} {store.exists(plans.plan_key(job_id))}"
+
+
 def _next_version(
-    pipe: Pipeline, settings: Settings, record: DayRecord, problem: Problem, solve: SolveSettings
-) -> Job | None:
-    """Begin the writes, and among them queue a job unless the last one had the same data."""
-    parts = (part.SerializeToString(deterministic=True) for part in (problem, solve))
-    fingerprint, last_id = hashlib.sha256(b"".join(parts)).digest(), record.day.job_id
+    pipe: Pipeline,
+    settings: Settings,
+    site_id: str,
+    record: DayRecord,
+    day: PlanningDay,
+    now: datetime,
+    changed: bool,
+) -> tuple[Job, str] | None:
+    """Begin the writes, and among them queue a job unless the last one still holds."""
+    schedule, last_id = schedules.record_of(pipe, site_id).schedule, record.day.job_id
+    uploaded = assemble(pipe, schedule, day)
+    own = with_neighbours(pipe, alone := problem_of(uploaded), day)
+    parts = (uploaded if own == alone else to_message(own, Problem), schedule.settings)
+    fingerprint = hashlib.sha256(b"".join(p.SerializeToString(deterministic=True) for p in parts))
     pipe.watch(jobs.job_key(last_id))  # type: ignore[no-untyped-call]
     last = read(pipe, jobs.job_key(last_id), JobRecord)
-    if fingerprint == record.fingerprint and not jobs.in_vain(last):
+    stored = read(pipe, plans.problem_key(last_id), Problem)
+    planned = None if stored is None else model_of(stored)
+    if planned is not None and day.start == planned.horizon.start <= now:
+        running: Running | None = planned, model.Plan()  # The horizon has begun as it was planned.
+    else:
+        max_age = timedelta(hours=settings.level_max_age_hours)
+        running = running_before(pipe, own, day, record, max_age)
+    ahead = trips_of(pipe, site_id, day.date + timedelta(days=1))
+    problem = to_message(fresh := joined(own, running, ahead), Problem)
+    problem_of(problem)
+    if fingerprint.digest() != record.fingerprint or (changed and jobs.in_vain(last)):
+        cause = "its data has changed" if last_id else "it is due"
+    elif planned and now < day.start and (cause := drift(planned, fresh, record.drifts)):
+        record.drifts += 1
+    else:
         pipe.multi()
         return None
     previous = read(pipe, plans.plan_key(last_id), Plan)
     previous = previous or read(pipe, jobs.previous_key(last_id), Plan)
-    # Once the horizon has begun, dispatch's levels are too late, and those used before still hold.
-    known = [*record.levels, *read_levels(pipe, problem.site.id).values()]
-    levels = seed(problem, known, timedelta(hours=settings.level_max_age_hours))
     pipe.multi()
     if last is not None:
         jobs.ask_to_stop(pipe, last)
-    job = Job(settings=solve, date=record.day.date, version=record.day.version + 1)
+    job = Job(settings=schedule.settings, date=record.day.date, version=record.day.version + 1)
     job.request_id = secrets.token_hex(8)
     jobs.add(pipe, job, problem, previous)
-    record.day.version, record.day.job_id, record.fingerprint = job.version, job.id, fingerprint
-    record.ClearField("levels")
-    record.levels.extend(levels)
-    return job
+    record.day.version, record.day.job_id = job.version, job.id
+    record.fingerprint = fingerprint.digest()
+    return job, cause
 
 
 def _forget_old_dates(store: Store, settings: Settings, site_id: str, now: datetime) -> None:

@@ -3,15 +3,17 @@
 import secrets
 import time
 from collections.abc import Generator, Mapping, Sequence
+from datetime import date
 from functools import partial
 from typing import Any
 
 from chargeyard.client.connection import Connection, patiently, unavailable
 from chargeyard.model import Plan, Problem, parse_problem
+from chargeyard.model.parse import parse
 from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_events_pb2 import Event
 from chargeyard.v1.dispatch_pb2_grpc import DispatchServiceStub
-from chargeyard.v1.dispatch_state_pb2 import SiteConfig, SiteUpdate
+from chargeyard.v1.dispatch_state_pb2 import LiveDay, SiteConfig, SiteUpdate
 from chargeyard.wire.bridge import plan_of, to_data, to_message
 from chargeyard.wire.statuses import ServiceError
 
@@ -38,8 +40,22 @@ class DispatchClient:
         """A site's configuration, state and load profile."""
         return self._call(self._stub.GetLiveSite, pb.GetLiveSiteRequest(site_id=site_id))
 
+    def get_rest_of_day(self, site_id: str) -> tuple[Problem, Plan]:
+        """What is left of a live fleet's day, and what is meant to happen in it so far."""
+        answer = self._call(self._stub.GetRestOfDay, pb.GetRestOfDayRequest(site_id=site_id))
+        return parse(Problem, to_data(answer.problem)), plan_of(answer.plan)
+
+    def get_days(
+        self, site_id: str, first: date | None = None, last: date | None = None
+    ) -> list[LiveDay]:
+        """Each day's actual figures beside the plan's, oldest first."""
+        dates = (f"{day:%Y-%m-%d}" if day else "" for day in (first, last))
+        request = pb.GetLiveDaysRequest(site_id=site_id)
+        request.first_date, request.last_date = dates
+        return list(self._call(self._stub.GetLiveDays, request).days)
+
     def delete_site(self, site_id: str) -> None:
-        """End a site's dispatch and forget its state."""
+        """End a site's dispatch and forget all but its daily figures."""
         self._call(self._stub.DeleteLiveSite, pb.DeleteLiveSiteRequest(site_id=site_id))
 
     def report(

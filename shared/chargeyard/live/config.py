@@ -31,6 +31,7 @@ class SiteConfig(Model):
     policy: str = "auto"
     step_minutes: Annotated[int, Field(ge=1, le=60)] = 15
     replay: Horizon | None = None
+    one_billing_period: bool = False
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     budget_seconds: Annotated[float, Field(gt=0, le=60)] = 0.08
     ramp_seconds: Annotated[float, Field(ge=0, le=60)] = 5

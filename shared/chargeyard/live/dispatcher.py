@@ -1,7 +1,7 @@
 """One site's dispatcher: events go in, the policy has its turn, safe setpoints come out."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from chargeyard.live.answer import Answer, Decision, Outcome, Setpoint
 from chargeyard.live.config import SiteConfig
@@ -16,9 +16,11 @@ from chargeyard.live.handlers.turn import Effect, Turn
 from chargeyard.live.policies import registry
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
 from chargeyard.live.site import clock
+from chargeyard.live.site.lag import Lag
 from chargeyard.live.site.migration import migrate
 from chargeyard.live.site.setup import adopt
 from chargeyard.live.site.state import NEVER, SiteState
+from chargeyard.live.site.timeline import MOMENT
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model.errors import invalid
 
@@ -28,6 +30,14 @@ _CLOCK_SKEW_SECONDS = 300
 
 def _reraise(error: Exception) -> None:
     raise error
+
+
+def _rounded(time: float) -> float:
+    return time if time == NEVER else round(time * 1e6) / 1e6
+
+
+def _outcomes(effects: Sequence[Effect]) -> list[Outcome]:
+    return [Outcome.LATE if effect == Effect.LATE else Outcome.APPLIED for effect in effects]
 
 
 class Dispatcher:
@@ -48,6 +58,7 @@ class Dispatcher:
     ) -> None:
         self.site = LiveSite(config, state)
         migrate(self.site)
+        self._lag = Lag(self.site)
         self._policy = policy or registry.choose(config.as_problem(), config.policy)
         self._stopwatch, self._on_error = stopwatch, on_error
         self._plan_wanted = ""
@@ -59,10 +70,47 @@ class Dispatcher:
 
     def handle(self, events: Sequence[Event], now: float | None = None) -> Answer:
         """Apply events as one batch at `now`. A replay has no clock but the times of its events."""
-        site, state = self.site, self.site.state
-        before = {car.id: car.kw for car in state.cars.values()}
         times = self._times(events, now)
-        clock.advance(site, max(times, default=state.now) if now is None else now)
+        self.settle()
+        before = self._powers()
+        clock.advance(self.site, max(times, default=self.site.now) if now is None else now)
+        return self._conclude(events, *self._apply(events, times), before)
+
+    def note(self, events: Sequence[Event], now: float | None = None) -> Answer | list[Outcome]:
+        """As `handle`, but meter readings that change no setpoint give only their outcomes.
+
+        Those take the same time at any size of site. Call `settle` before reading the state.
+        """
+        site, state, times = self.site, self.site.state, self._times(events, now)
+        time = max(times, default=site.now) if now is None else now
+        if not (events and all(e.meter_reading for e in events) and self._lag.may_reach(time)):
+            return self.handle(events, now)
+        names = dict.fromkeys(event.meter_reading.id for event in events if event.meter_reading)
+        cars = [state.cars[name] for name in names if name in state.cars]
+        with self._lag.only(cars, time):
+            # If the first car to be full now takes longer, a replay must not wake in vain.
+            first = site.config.replay and clock.next_full(site, cars) < state.full_at + MOMENT
+            effects, decisions = self._apply(events, times)
+            full_at = clock.next_full(site, cars)
+        curved = any(site.vehicles[name].charge_curve for name in names if name in site.vehicles)
+        if first or curved or decisions or Effect.REPLAN in effects or site.due(full_at):
+            self.settle()
+            return self._conclude(events, effects, decisions, self._powers())
+        state.full_at = min(state.full_at, full_at)
+        state.wake_at = min(state.wake_at, _rounded(full_at))
+        return _outcomes(effects)
+
+    def settle(self) -> None:
+        """Bring the state's estimates up to its clock, after `note`."""
+        self._lag.settle()
+
+    def _powers(self) -> dict[str, float]:
+        return {car.id: car.kw for car in self.site.state.cars.values()}
+
+    def _apply(
+        self, events: Sequence[Event], times: Sequence[float]
+    ) -> tuple[list[Effect], list[Decision]]:
+        site, state = self.site, self.site.state
         decisions: list[Decision] = []
         site.departed.clear()
         self._plan_wanted = ""
@@ -70,6 +118,16 @@ class Dispatcher:
             apply(Turn(site, self._policy, min(time, state.now), decisions), event, f"events[{i}]")
             for i, (event, time) in enumerate(zip(events, times, strict=True))
         ]
+        return effects, decisions
+
+    def _conclude(
+        self,
+        events: Sequence[Event],
+        effects: Sequence[Effect],
+        decisions: list[Decision],
+        before: Mapping[str, float],
+    ) -> Answer:
+        site, state = self.site, self.site.state
         decisions += (timed_out := list(clock.time_out(site)))
         turn_due = site.due(min(state.replan_at, state.full_at))
         if replan := bool(turn_due or timed_out or Effect.REPLAN in effects):
@@ -79,21 +137,21 @@ class Dispatcher:
         if replan or site.due(state.wake_at) or site.kind == "fleet":
             enforce(site)
             state.upkeep_at = clock.next_upkeep(site)
-        state.full_at = clock.next_full(site)
+        state.full_at = clock.next_full(site, state.cars.values())
         wake_at = max(min(state.replan_at, state.full_at, state.upkeep_at), state.now + 1e-6)
-        state.wake_at = wake_at if wake_at == NEVER else round(wake_at * 1e6) / 1e6
+        state.wake_at = _rounded(wake_at)
         answer = self.answer()
         answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))
         answer.decisions, answer.plan_wanted = decisions, self._plan_wanted
-        answer.outcomes = [Outcome.LATE if e == Effect.LATE else Outcome.APPLIED for e in effects]
+        answer.outcomes = _outcomes(effects)
         return answer
 
-    def answer(self) -> Answer:
-        """The setpoints as they stand."""
+    def answer(self, *, with_setpoints: bool = True) -> Answer:
+        """The setpoints as they stand, or only what comes with them."""
         state = self.site.state
         setpoints = [
             Setpoint(car.id, car.charger_id, car.kw, car.valid_until, car.planned_kw)
-            for car in state.cars.values()
+            for car in (state.cars.values() if with_setpoints else ())
         ]
         return Answer(state.now, state.wake_at, setpoints, fallback=state.fallback)
 

@@ -108,6 +108,13 @@ class PriceUpdate(Model):
     prices: Annotated[tuple[Price, ...], Field(min_length=1, max_length=MAX_INTERVALS)]
 
 
+class PeakUpdate(Model):
+    """The billing month's peak so far under one demand charge, corrected."""
+
+    kw: NonNegative
+    demand_charge_id: Id | None = None
+
+
 class VehicleLeft(Model):
     """A fleet vehicle has left the site."""
 
@@ -196,6 +203,7 @@ class Event(Model):
     vehicle_in_service: VehicleInService | None = None
     charger_out_of_service: ChargerOutOfService | None = None
     charger_in_service: ChargerInService | None = None
+    peak_update: PeakUpdate | None = None
 
     @property
     def kinds(self) -> list[str]:

@@ -39,6 +39,11 @@ def prices_key(site_id: str) -> str:
     return key("prices", site_id)
 
 
+def peaks_stated_key(site_id: str) -> str:
+    """Where the time is, in seconds since 1970, for which the prices state their peaks so far."""
+    return key("peaks-stated", site_id)
+
+
 def mark_changed(pipe: Pipeline, site_id: str) -> None:
     """Have nightly planning look at the site again."""
     pipe.hincrby(REVISIONS, site_id, 1)

@@ -1,23 +1,9 @@
-"""Battery levels: dispatch writes them, and nightly planning starts from them."""
+"""Battery levels as release 1.0's dispatch wrote them. They serve until it stores an outlook."""
 
-from collections.abc import Iterable
-
-from redis.client import Pipeline
-
-from chargeyard.runtime.settings import Settings
-from chargeyard.runtime.store import Store, key, pack, read_all
+from chargeyard.runtime.store import Store, key, read_all
 from chargeyard.v1.records_pb2 import BatteryLevel
 
 
-def write_levels(
-    pipe: Pipeline, site_id: str, levels: Iterable[BatteryLevel], settings: Settings
-) -> None:
-    """Record these vehicles' levels, in the transaction of the event that told of them."""
-    for level in levels:
-        pipe.hset(key("levels", site_id), level.vehicle_id, pack(level))
-    pipe.expire(key("levels", site_id), settings.retention_seconds)
-
-
 def read_levels(store: Store, site_id: str) -> dict[str, BatteryLevel]:
-    """The latest level of each vehicle that dispatch knows at a site."""
+    """The last level of each vehicle that was known at a site."""
     return read_all(store, key("levels", site_id), BatteryLevel)

@@ -25,17 +25,21 @@ class Rule:
     write: bool
     site: SiteOf
 
-    def enforce(self, grant: Grant, servicer: object, request: object) -> None:
-        """Refuse the request unless the grant allows it."""
+    def site_of(self, servicer: object, request: object) -> str:
+        """The site that the request is about, if any."""
+        if self.site is None:
+            return ""
+        if isinstance(self.site, str):
+            return str(attrgetter(self.site)(request))
+        return self.site(servicer, request)
+
+    def enforce(self, grant: Grant, site_id: str) -> None:
+        """Refuse a request about this site unless the grant allows it."""
         if self.write and not grant.write:
             message = f"the token {grant.name!r} may only read"
             raise ServiceError(grpc.StatusCode.PERMISSION_DENIED, message)
-        if grant.site_ids is None or self.site is None:
-            return
-        if isinstance(self.site, str):
-            grant.require(attrgetter(self.site)(request))
-        else:
-            grant.require(self.site(servicer, request))
+        if self.site is not None:
+            grant.require(site_id)
 
 
 def reads(site: SiteOf) -> Callable[[F], F]:

@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from chargeyard.runtime import metrics, tokens
 from chargeyard.runtime.access import Call, Rule
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
+from chargeyard.runtime.shares import Holder, Shares
 from chargeyard.runtime.store import Store
 from chargeyard.wire.statuses import DETAILS_KEY, ServiceError, bad_request
 
@@ -28,6 +29,11 @@ _Code = grpc.StatusCode
 _REQUEST_ID_KEY = "x-request-id"
 _PLAIN_ID = re.compile(r"[!-~]{1,200}")
 _EVERYTHING = tokens.Grant()
+_LONGEST_ID = 200
+_LARGE_BYTES = 256 * 2**10
+# A call beyond its share waits, so that a burst or a stall of the store refuses nothing.
+QUEUED_PER_CALL = 16
+_PATIENCE_SECONDS = 5.0
 
 
 class Middleware:
@@ -36,8 +42,9 @@ class Middleware:
     def __init__(self, settings: Settings, store: Store, draining: threading.Event) -> None:
         self._settings, self._store, self._draining = settings, store, draining
         # Streams last long, so they have places of their own and cannot crowd out other calls.
-        self._limits = {"calls": settings.max_calls, "streams": settings.max_streams}
-        self._places = {name: threading.Semaphore(most) for name, most in self._limits.items()}
+        self._streams = Shares("streams", settings.max_streams)
+        self._calls = Shares("calls", settings.max_calls, QUEUED_PER_CALL * settings.max_calls)
+        self._large = Shares("large calls", settings.max_calls)
 
     def handler(self, servicer: object, method: Any) -> "grpc.RpcMethodHandler[bytes, bytes]":
         """The handler for the method with this descriptor."""
@@ -48,7 +55,8 @@ class Middleware:
 
         def unary(data: bytes, context: grpc.ServicerContext) -> Any:
             with admitted(data, context) as (request, call):
-                return answer(request, call).SerializeToString()
+                response = answer(request, call)
+                return response if isinstance(response, bytes) else response.SerializeToString()
 
         def stream(data: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
             with admitted(data, context) as (request, call):
@@ -66,37 +74,34 @@ class Middleware:
     ) -> Iterator[tuple[Any, Call]]:
         headers: dict[str, Any] = dict(context.invocation_metadata())
         authenticate = self._authenticator(headers.get("authorization", ""))
-        with (
-            _reported(method, context, headers.get(_REQUEST_ID_KEY, "")) as line,
-            self._place("streams" if method.server_streaming else "calls"),
-        ):
+        with _reported(method, context, headers.get(_REQUEST_ID_KEY, "")) as line:
             # The token comes first, so that a stranger's message is never even parsed.
             grant = authenticate()
-            request = _parsed(method, data)
-            if _REQUEST_ID_KEY not in headers:
-                line["request_id"] = _plain(getattr(request, "request_id", ""))
             if grant.name:
                 line["token"] = grant.name
-            bind_contextvars(request_id=line["request_id"])
-            rule.enforce(grant, servicer, request)
-            if not context.is_active():
-                raise ServiceError(_Code.CANCELLED, "the caller has gone")
-            yield request, Call(line["request_id"], grant, context, self._draining, authenticate)
+            with ExitStack() as held:
+                # Parsed, it may take far more memory, so the queue has no room for many such.
+                if len(data) > _LARGE_BYTES:
+                    held.enter_context(self._large.place(Holder("", grant.name)))
+                request = _parsed(method, data)
+                if _REQUEST_ID_KEY not in headers:
+                    line["request_id"] = _plain(getattr(request, "request_id", ""))
+                bind_contextvars(request_id=line["request_id"])
+                if site_id := rule.site_of(servicer, request):
+                    line["site"] = site_id[:_LONGEST_ID]
+                rule.enforce(grant, site_id)
+                shares = self._streams if method.server_streaming else self._calls
+                patience = min(_PATIENCE_SECONDS, context.time_remaining() or _PATIENCE_SECONDS)
+                held.enter_context(shares.place(Holder(site_id, grant.name), patience))
+                if not context.is_active():
+                    raise ServiceError(_Code.CANCELLED, "the caller has gone")
+                call = Call(line["request_id"], grant, context, self._draining, authenticate)
+                yield request, call
 
     def _authenticator(self, authorization: str) -> Callable[[], tokens.Grant]:
         if self._settings.require_tokens:
             return partial(tokens.authenticate, self._store, authorization)
         return lambda: _EVERYTHING
-
-    @contextmanager
-    def _place(self, kind: str) -> Iterator[None]:
-        if not self._places[kind].acquire(blocking=False):
-            message = f"the service is at its limit of {self._limits[kind]} {kind} at once"
-            raise ServiceError(_Code.RESOURCE_EXHAUSTED, f"{message}; try again shortly")
-        try:
-            yield
-        finally:
-            self._places[kind].release()
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_BYTES
 from chargeyard.runtime import logs, metrics
 from chargeyard.runtime.logs import log
-from chargeyard.runtime.middleware import Middleware
+from chargeyard.runtime.middleware import QUEUED_PER_CALL, Middleware
 from chargeyard.runtime.settings import Settings, variable
 from chargeyard.runtime.store import Store, connect, reachable, risks
 from chargeyard.wire import addresses
@@ -78,7 +78,7 @@ class Server:
         self._draining = threading.Event()
         self._health = health.HealthServicer()
         self._status: int | None = None
-        threads = settings.max_calls + settings.max_streams + _SPARE_THREADS
+        threads = settings.max_calls * (1 + QUEUED_PER_CALL) + settings.max_streams + _SPARE_THREADS
         self._server = grpc.server(
             ThreadPoolExecutor(threads), options=_OPTIONS, maximum_concurrent_rpcs=threads
         )

@@ -23,6 +23,7 @@ class Settings(BaseSettings):
 
     redis_url: SecretStr | None = None
     redis_password: SecretStr | None = None
+    sentinel_password: SecretStr | None = None
     store_timeout_seconds: Span = 5
 
     host: str = "127.0.0.1"
@@ -51,6 +52,8 @@ class Settings(BaseSettings):
     warm_up: bool = True
     nightly_tick_seconds: Span = 15
     level_max_age_hours: Span = 24
+    replan_seconds: Span = 5
+    replan_pause_seconds: Span = 300
 
     retention_days: Annotated[float, Field(gt=0, le=10_000)] = 30
     max_kept_per_site: Count = 1000

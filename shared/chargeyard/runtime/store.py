@@ -3,19 +3,17 @@
 import re
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import grpc
 import redis
 from google.protobuf.message import Message
-from redis.backoff import NoBackoff
 from redis.client import Pipeline
-from redis.retry import Retry
 
-from chargeyard.model.errors import invalid
-from chargeyard.runtime.settings import Settings, variable
+from chargeyard.runtime.connections import pool_options
+from chargeyard.runtime.settings import Settings
 from chargeyard.v1.records_pb2 import Record
 from chargeyard.wire.statuses import ServiceError
 
@@ -24,45 +22,35 @@ T = TypeVar("T")
 
 Store = redis.Redis
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest that this release reads
 NAMESPACE = "chargeyard:"
 BLOBS = f"{NAMESPACE}blob:"
+# A live site's keys, which change together. A backup copies each site at an instant of its own.
+LIVE_FAMILIES = (
+    "live",
+    "live-patches",
+    "live-readings",
+    "live-log",
+    "live-seen",
+    "live-order",
+    "live-reading-order",
+    "live-days",
+)
 
-
-def store_url(settings: Settings) -> str:
-    """The store's URL with its password. Never log it."""
-    name = variable("redis_url")
-    if settings.redis_url is None:
-        raise invalid(name, "is required, such as redis://127.0.0.1:6379/0")
-    url = settings.redis_url.get_secret_value()
-    try:
-        redis.connection.parse_url(url)  # type: ignore[no-untyped-call]
-    except ValueError:
-        raise invalid(name, "must be a redis://, rediss:// or unix:// URL") from None
-    if settings.redis_password is None:
-        return url
-    parts = urlsplit(url)
-    password = quote(settings.redis_password.get_secret_value(), safe="")
-    netloc = f"{parts.username or ''}:{password}@{parts.netloc.rpartition('@')[2]}"
-    return parts._replace(netloc=netloc).geturl()
+_ANY_NUMBER = 2**31  # of connections: a service's threads are what is limited
 
 
 def connect(settings: Settings) -> Store:
     """A client for any number of threads. It fails at once while the store is down."""
-    return redis.Redis.from_url(
-        store_url(settings),
-        protocol=2,
-        socket_timeout=settings.store_timeout_seconds,
-        socket_connect_timeout=min(2, settings.store_timeout_seconds),
-        retry=Retry(NoBackoff(), 0),
-        max_connections=settings.max_calls + settings.max_streams + 64,
+    return redis.Redis(
+        connection_pool=redis.ConnectionPool(**pool_options(settings), max_connections=_ANY_NUMBER)
     )
 
 
 def reachable(store: Store) -> bool:
-    """Whether the store answers and has loaded its data."""
+    """Whether the store has loaded its data and takes writes, which a former primary does not."""
     try:
-        store.exists(NAMESPACE)
+        store.delete(NAMESPACE)  # There is no such key, so nothing reaches the disk.
     except redis.RedisError:
         return False
     return True
@@ -88,10 +76,10 @@ def is_id(text: str) -> bool:
     return re.fullmatch(r"[0-9a-f]{29}", text) is not None
 
 
-def pack(message: Message) -> bytes:
-    """A message as a record, which says its type and format version."""
+def pack(message: Message, format_version: int = 1) -> bytes:
+    """A message as a record, which says its type and the first format version to understand it."""
     name, body = message.DESCRIPTOR.full_name, message.SerializeToString()
-    return Record(format_version=FORMAT_VERSION, type=name, body=body).SerializeToString()
+    return Record(format_version=format_version, type=name, body=body).SerializeToString()
 
 
 def unpack(data: bytes | str, kind: type[M]) -> M:
@@ -154,8 +142,25 @@ def transact(store: Store, change: Callable[[Pipeline], T], *watched: str) -> T:
 def risks(store: Store) -> list[str]:
     """How the store's own configuration could lose acknowledged writes."""
     wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+    found = _configured(store, wanted) or _informed(store)
+    return [f"{k} is {found[k]}, not {v}" for k, v in wanted.items() if found.get(k, v) != v]
+
+
+def _configured(store: Store, names: Iterable[str]) -> dict[str, str]:
     try:
-        found = {name: store.config_get(name).get(name) for name in wanted}
+        found = {name: store.config_get(name).get(name) for name in names}
     except redis.RedisError:  # Hosted stores often forbid CONFIG.
-        return []
-    return [f"{k} is {found[k]}, not {value}" for k, value in wanted.items() if found[k] != value]
+        return {}
+    return {name: text(value) for name, value in found.items()} if all(found.values()) else {}
+
+
+def _informed(store: Store) -> dict[str, str]:
+    """The same from INFO, which does not say how often the file is synced."""
+    try:
+        info = store.info()
+    except redis.RedisError:
+        return {}
+    found = {"maxmemory-policy": info.get("maxmemory_policy", "noeviction")}
+    if info.get("aof_enabled"):
+        return found | {"appendfsync": "hidden and perhaps everysec"}
+    return found | {"appendonly": "no"}

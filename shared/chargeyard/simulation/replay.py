@@ -57,6 +57,7 @@ def replay_config(problem: Problem, policy: str, seed: int = 0) -> SiteConfig:
         policy=policy,
         step_minutes=problem.horizon.step_minutes,
         replay=problem.horizon,
+        one_billing_period=True,
         seed=seed,
         budget_seconds=60,
         ramp_seconds=0,

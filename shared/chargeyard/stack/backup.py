@@ -1,7 +1,9 @@
 """Copying the store to a file and back, while the services run.
 
-The file is gzipped JSON, one key a line, and depends on no server's own format. All that can
-change is read in one step, so a backup shows a single instant.
+The file is gzipped JSON, one key a line, and depends on no server's own format. No step holds the
+store for long: jobs, queues and the like are read at one instant, then what stands alone a key at
+a time, and then each live site at an instant of its own. A site is so never older than the place in
+the stream of plans, and loses none.
 """
 
 import base64
@@ -11,26 +13,35 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
 
 from redis.client import Pipeline
 
 from chargeyard.model import ChargeyardError, InvalidInputError
 from chargeyard.model.errors import invalid
-from chargeyard.runtime.store import BLOBS, NAMESPACE, Store
+from chargeyard.runtime.store import BLOBS, LIVE_FAMILIES, NAMESPACE, Store, key, text
 
 _HEADER = {"format": "chargeyard-backup", "version": 1}
 _BLOB = b"blob"
 _ADDERS = {b"hash": "HSET", b"list": "RPUSH", b"set": "SADD", b"zset": "ZADD"}
 _KINDS = {_BLOB, b"string", b"stream", *_ADDERS}
 
-# Returns {key, type, milliseconds to live, value} for each key, but leaves the blobs unread.
-_SNAPSHOT = """
+_LOG = key("live-log")
+_DUE = key("live-due").encode()
+_REVISIONS = key("revisions").encode()
+_ALONE = ("blob", "trips", "vehicles", "prices", "outlook")
+_ASIDE = b"restoring-"
+_ASIDE_MS = 86_400_000  # until what a broken-off restore has left goes by itself
+_LOG_PAGE = 8  # updates in one read; each holds all of a site's setpoints
+
+# A row is {key, type, milliseconds to live, value}.
+_ROW = """
 local function fields(flat)
   local map = {}
   for i = 1, #flat, 2 do map[flat[i]] = flat[i + 1] end
   return map
 end
-local function stream(key)
+local function stream(key, unread)
   local groups = {}
   for i, flat in ipairs(redis.call('XINFO', 'GROUPS', key)) do
     local group = fields(flat)
@@ -38,10 +49,9 @@ local function stream(key)
     groups[i] = {group['name'], group['last-delivered-id'], oldest}
   end
   local last = fields(redis.call('XINFO', 'STREAM', key))['last-generated-id']
-  return {redis.call('XRANGE', key, '-', '+'), last, groups}
+  return {unread and {} or redis.call('XRANGE', key, '-', '+'), last, groups}
 end
 local read = {
-  blob = function(key) return '' end,
   string = function(key) return redis.call('GET', key) end,
   hash = function(key) return redis.call('HGETALL', key) end,
   list = function(key) return redis.call('LRANGE', key, 0, -1) end,
@@ -50,11 +60,26 @@ local read = {
   stream = stream,
 }
 local rows = {}
-for i, key in ipairs(redis.call('KEYS', ARGV[1] .. '*')) do
-  local kind = key:sub(1, #ARGV[2]) == ARGV[2] and 'blob' or redis.call('TYPE', key)['ok']
-  rows[i] = {key, kind, redis.call('PTTL', key), read[kind](key)}
+local function add(key, unread)
+  local kind = redis.call('TYPE', key)['ok']
+  if kind ~= 'none' then
+    rows[#rows + 1] = {key, kind, redis.call('PTTL', key), read[kind](key, unread)}
+  end
 end
-return rows
+"""
+# The rows of all keys but those of the families in ARGV, and the names of those.
+_CORE = f"""{_ROW}
+local later, names = {{}}, {{}}
+for _, family in ipairs(ARGV) do later[family] = true end
+for _, key in ipairs(redis.call('KEYS', '{NAMESPACE}*')) do
+  if later[key:match('^{NAMESPACE}([^:]*)')] then names[#names + 1] = key else add(key) end
+end
+return {{rows, names}}
+"""
+# The rows of KEYS, with no stream's entries, and when the site ARGV[1] is due.
+_SOME = f"""{_ROW}
+for _, key in ipairs(KEYS) do add(key, true) end
+return {{rows, redis.call('ZSCORE', '{_DUE.decode()}', ARGV[1])}}
 """
 
 
@@ -70,18 +95,53 @@ def backup(store: Store, file: IO[bytes]) -> int:
     count = 0
     with gzip.open(file, "wt", compresslevel=3) as lines:
         print(json.dumps(_HEADER), file=lines)
-        for row in map(_Row._make, store.eval(_SNAPSHOT, 0, NAMESPACE, BLOBS)):
-            value = store.get(row.key) if row.kind == _BLOB else row.value
-            if value is not None:  # Retention may have removed a blob since.
-                print(json.dumps(_encoded(row._replace(value=value))), file=lines)
-                count += 1
+        for row in _read(store):
+            print(json.dumps(_encoded(row)), file=lines)
+            count += 1
     return count
+
+
+def _read(store: Store) -> Iterator[_Row]:
+    rows, names = store.eval(_CORE, 0, *_ALONE, *LIVE_FAMILIES, "live-due", "revisions")
+    yield from map(_Row._make, rows)
+    parts = [text(name).split(":") for name in names]
+    # The counts of uploads come after the uploads, so nightly planning overlooks none.
+    for name in [
+        *(n for n, part in zip(names, parts, strict=True) if part[1] in _ALONE),
+        _REVISIONS,
+    ]:
+        if not name.startswith(BLOBS.encode()):
+            yield from map(_Row._make, store.eval(_SOME, 1, name, "")[0])
+        elif (value := store.get(name)) is not None:  # Retention may have removed it since.
+            yield _Row(name, _BLOB, store.pttl(name), value)
+    due: list[bytes] = []
+    for site_id in sorted({unquote(part[2]) for part in parts if part[1] in LIVE_FAMILIES}):
+        keys = [key(family, site_id) for family in LIVE_FAMILIES]
+        rows, score = store.eval(_SOME, len(keys), *keys, site_id)
+        due += [site_id.encode(), score] if score else []
+        for row in map(_Row._make, rows):
+            if row.kind == b"stream":
+                row.value[0] = _entries(store, row.key, row.value[1])
+            yield row
+    if due:
+        yield _Row(_DUE, b"zset", -1, due)
+
+
+def _entries(store: Store, name: bytes, last_id: bytes) -> list[Any]:
+    """Newest first, so that what is trimmed meanwhile is missing only at the start."""
+    entries: list[Any] = []
+    while page := store.xrevrange(name, last_id, count=_LOG_PAGE):
+        entries += (
+            [at, [part for pair in (row or {}).items() for part in pair]] for at, row in page
+        )
+        last_id = b"(" + entries[-1][0]
+    return entries[::-1]
 
 
 def restore(store: Store, path: Path, *, replace: bool) -> int:
     """Make the store hold what the backup holds, and return the number of keys.
 
-    A damaged file changes nothing. Blobs go first, and all that refers to them in one transaction.
+    A damaged file changes nothing. Blobs and logs go first, and then the rest in one transaction.
     """
     wanted = {row.key for row in _rows(path)}
     if not replace and next(store.scan_iter(f"{NAMESPACE}*", count=1000), None):
@@ -90,10 +150,19 @@ def restore(store: Store, path: Path, *, replace: bool) -> int:
         for row in _rows(path):
             if row.kind == _BLOB:
                 store.set(row.key, row.value, px=row.milliseconds if row.milliseconds > 0 else None)
+            elif row.key.startswith(_LOG.encode()):
+                # Together the logs could be more than a store lets one transaction hold.
+                with store.pipeline(transaction=False) as aside:
+                    _write(aside, row._replace(key=_ASIDE + row.key, milliseconds=_ASIDE_MS))
+                    aside.execute()
+                pipe.rename(_ASIDE + row.key, row.key)
+                pipe.persist(row.key)
+                if row.milliseconds >= 0:
+                    pipe.pexpire(row.key, row.milliseconds)
             else:
                 _write(pipe, row)
-        for key in set(store.scan_iter(f"{NAMESPACE}*", count=1000)) - wanted:
-            pipe.unlink(key)
+        for name in set(store.scan_iter(f"{NAMESPACE}*", count=1000)) - wanted:
+            pipe.unlink(name)
         pipe.execute()
     return len(wanted)
 

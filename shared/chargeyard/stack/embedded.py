@@ -38,6 +38,7 @@ def command(folder: Path, socket: Path) -> list[str]:
         "dir": folder,
         "appendonly": "yes",
         "appendfsync": "always",
+        "aof-timestamp-enabled": "yes",  # to say, after damage, since when writes are lost
         "save": "",
         "maxmemory-policy": "noeviction",
     }

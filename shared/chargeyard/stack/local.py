@@ -7,6 +7,7 @@ process's id) and `targets.json` (the metrics endpoints, for Prometheus's file d
 import errno
 import http.client
 import json
+import re
 import signal
 import socket
 import time
@@ -21,12 +22,13 @@ from chargeyard.model import ChargeyardError
 from chargeyard.runtime import processes
 from chargeyard.runtime.server import check_exposure
 from chargeyard.runtime.settings import Settings, variable
-from chargeyard.runtime.store import Store, connect, reachable
-from chargeyard.stack import embedded
+from chargeyard.runtime.store import NAMESPACE, Store, connect, reachable
+from chargeyard.stack import damage, embedded
 from chargeyard.stack.supervisor import Child, stop
 from chargeyard.wire import addresses
 
 _PAUSE_SECONDS = 0.05
+_REMEMBER_SECONDS = 1
 _WAIT_FOR_OUTSIDE_STORE_SECONDS = 10
 _WAIT_FOR_FOLDER_SECONDS = 30
 
@@ -53,7 +55,7 @@ class Stack:
             patience = self._settings.drain_seconds + _WAIT_FOR_FOLDER_SECONDS
             lock = held.enter_context(embedded.locked(self._folder, wait_seconds=patience))
             self._catch_signals()
-            held.enter_context(self.store(lock))
+            held.enter_context(self.store(lock, say))
             try:
                 self._start(port, workers, lock)
                 if self._wait_until(lambda: all(map(self._healthy, self._metrics_ports.values()))):
@@ -65,7 +67,7 @@ class Stack:
                 (self._folder / "stack.json").unlink(missing_ok=True)
 
     @contextmanager
-    def store(self, lock: int) -> Iterator[Store]:
+    def store(self, lock: int, say: Callable[[str], None]) -> Iterator[Store]:
         """The store of the settings or, without one, the embedded store, once it answers."""
         (self._folder / "logs").mkdir(exist_ok=True)
         if self._settings.redis_url is not None:
@@ -74,22 +76,40 @@ class Stack:
         with embedded.socket_for(self._folder) as path:
             command, url = embedded.command(self._folder, path), f"unix://{path}"
             self._variables = {variable("redis_url"): url, variable("redis_password"): ""}
+            damage.refuse_unlisted(self._folder)
+            sizes = damage.sizes(self._folder), damage.remembered_sizes(self._folder)
             self._store = Child("store", command, self._log("store"), shared_fds=[lock])
+            loaded = False
             try:
                 self._describe()
                 store = _connect_embedded(self._settings, url)
-                self._wait_until(lambda: reachable(store))
+                if loaded := self._wait_for(store):
+                    for loss in damage.losses(self._folder, *sizes):
+                        say(f"warning: {loss}.")
                 yield store
             finally:
                 stop([self._store], 60, lambda: False)
                 (self._folder / "stack.json").unlink(missing_ok=True)
+                if loaded:
+                    damage.remember_sizes(self._folder)
+
+    def _wait_for(self, embedded_store: Store) -> bool:
+        try:
+            return self._wait_until(lambda: reachable(embedded_store))
+        except ChargeyardError as error:
+            if fault := next(damage.faults(self._folder), None):
+                raise damage.needs_repair(self._folder, fault) from None
+            if re.search("append only|AOF|RDB", str(error)):
+                advice = "restore a backup into a new folder"
+                raise ChargeyardError(f"the store cannot read its files: {advice}") from None
+            raise
 
     def _outside_store(self) -> Store:
         store = connect(self._settings)
         deadline = time.monotonic() + _WAIT_FOR_OUTSIDE_STORE_SECONDS
         self._wait_until(lambda: reachable(store) or time.monotonic() > deadline)
         with explained():
-            store.ping()
+            store.delete(NAMESPACE)  # As `reachable` does, but with the cause.
         return store
 
     def _start(self, port: int, workers: int, lock: int) -> None:
@@ -123,7 +143,11 @@ class Stack:
         return [port for port in free if port not in ours][:count]
 
     def _supervise(self, say: Callable[[str], None]) -> None:
+        remember_at = 0.0
         while not self._signals:
+            if self._store and time.monotonic() >= remember_at:
+                damage.remember_sizes(self._folder)
+                remember_at = time.monotonic() + _REMEMBER_SECONDS
             for child in self._everyone():
                 if ending := child.tend():
                     with suppress(OSError):
@@ -196,7 +220,9 @@ def _require_free(host: str, port: int, remedy: str) -> None:
 
 
 @contextmanager
-def opened_store(settings: Settings, folder: Path, *, alone: bool = False) -> Iterator[Store]:
+def opened_store(
+    settings: Settings, folder: Path, say: Callable[[str], None], *, alone: bool = False
+) -> Iterator[Store]:
     """The store for a command: that of the settings, of a running stack, or started meanwhile.
 
     With `alone`, the store of a running stack is refused.
@@ -212,7 +238,7 @@ def opened_store(settings: Settings, folder: Path, *, alone: bool = False) -> It
                 raise ChargeyardError(f"a stack is running in {folder}: stop it first") from None
             lock = None
         if lock is not None:
-            yield held.enter_context(Stack(settings, folder).store(lock))
+            yield held.enter_context(Stack(settings, folder).store(lock, say))
         elif url := json.loads((folder / "stack.json").read_text())["store_url"]:
             yield _connect_embedded(settings, url)
         else:

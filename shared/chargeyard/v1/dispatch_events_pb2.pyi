@@ -55,6 +55,7 @@ class Event(_message.Message):
     VEHICLE_IN_SERVICE_FIELD_NUMBER: _builtins.int
     CHARGER_OUT_OF_SERVICE_FIELD_NUMBER: _builtins.int
     CHARGER_IN_SERVICE_FIELD_NUMBER: _builtins.int
+    PEAK_UPDATE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the sender. An id among the site's last 10,000 is a duplicate and changes nothing.
     Required.
@@ -160,6 +161,10 @@ class Event(_message.Message):
     def charger_in_service(self) -> Global___ChargerInService:
         """Any site that lists chargers."""
 
+    @_builtins.property
+    def peak_update(self) -> Global___PeakUpdate:
+        """Any site with a tariff."""
+
     def __init__(
         self,
         *,
@@ -188,14 +193,15 @@ class Event(_message.Message):
         vehicle_in_service: Global___VehicleInService | None = ...,
         charger_out_of_service: Global___ChargerOutOfService | None = ...,
         charger_in_service: Global___ChargerInService | None = ...,
+        peak_update: Global___PeakUpdate | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "peak_update", b"peak_update", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "base_load_update", b"base_load_update", "cancel", b"cancel", "charger_in_service", b"charger_in_service", "charger_offline", b"charger_offline", "charger_online", b"charger_online", "charger_out_of_service", b"charger_out_of_service", "circuit_reading", b"circuit_reading", "day_planned", b"day_planned", "departures_expected", b"departures_expected", "id", b"id", "kind", b"kind", "limit_update", b"limit_update", "meter_reading", b"meter_reading", "need_changed", b"need_changed", "past_day", b"past_day", "peak_update", b"peak_update", "plug_in", b"plug_in", "price_update", b"price_update", "reserve", b"reserve", "tick", b"tick", "time", b"time", "trip_requested", b"trip_requested", "unplug", b"unplug", "vehicle_in_service", b"vehicle_in_service", "vehicle_left", b"vehicle_left", "vehicle_out_of_service", b"vehicle_out_of_service", "vehicle_returned", b"vehicle_returned"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
     _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["reserve", "cancel", "plug_in", "unplug", "meter_reading", "circuit_reading", "need_changed", "charger_offline", "charger_online", "limit_update", "base_load_update", "price_update", "trip_requested", "vehicle_left", "vehicle_returned", "departures_expected", "day_planned", "past_day", "tick", "vehicle_out_of_service", "vehicle_in_service", "charger_out_of_service", "charger_in_service"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["reserve", "cancel", "plug_in", "unplug", "meter_reading", "circuit_reading", "need_changed", "charger_offline", "charger_online", "limit_update", "base_load_update", "price_update", "trip_requested", "vehicle_left", "vehicle_returned", "departures_expected", "day_planned", "past_day", "tick", "vehicle_out_of_service", "vehicle_in_service", "charger_out_of_service", "charger_in_service", "peak_update"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
@@ -847,6 +853,41 @@ class ChargerInService(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ChargerInService: _TypeAlias = ChargerInService  # noqa: Y015
+
+@_typing.final
+class PeakUpdate(_message.Message):
+    """The billing month's peak so far, as the utility's meter has it. It replaces dispatch's own, also
+    if it is lower. One with a time in an earlier month is late.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KW_FIELD_NUMBER: _builtins.int
+    DEMAND_CHARGE_ID_FIELD_NUMBER: _builtins.int
+    kw: _builtins.float
+    """kW, 0 or more. Required."""
+    demand_charge_id: _builtins.str
+    """One of the tariff's demand_charges. Default: the peak of demand_charge_per_kw."""
+    def __init__(
+        self,
+        *,
+        kw: _builtins.float | None = ...,
+        demand_charge_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_id", b"_demand_charge_id", "_kw", b"_kw", "demand_charge_id", b"demand_charge_id", "kw", b"kw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_charge_id", b"_demand_charge_id", "_kw", b"_kw", "demand_charge_id", b"demand_charge_id", "kw", b"kw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__demand_charge_id: _TypeAlias = _typing.Literal["demand_charge_id"]  # noqa: Y015
+    _WhichOneofArgType__demand_charge_id: _TypeAlias = _typing.Literal["_demand_charge_id", b"_demand_charge_id"]  # noqa: Y015
+    _WhichOneofReturnType__kw: _TypeAlias = _typing.Literal["kw"]  # noqa: Y015
+    _WhichOneofArgType__kw: _TypeAlias = _typing.Literal["_kw", b"_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__demand_charge_id) -> _WhichOneofReturnType__demand_charge_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__kw) -> _WhichOneofReturnType__kw | None: ...
+
+Global___PeakUpdate: _TypeAlias = PeakUpdate  # noqa: Y015
 
 @_typing.final
 class Tick(_message.Message):

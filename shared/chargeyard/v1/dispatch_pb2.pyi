@@ -286,6 +286,114 @@ class ReportEventsResponse(_message.Message):
 Global___ReportEventsResponse: _TypeAlias = ReportEventsResponse  # noqa: Y015
 
 @_typing.final
+class GetRestOfDayRequest(_message.Message):
+    """Whose day to fetch."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    site_id: _builtins.str
+    """A live fleet site. Required."""
+    def __init__(
+        self,
+        *,
+        site_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["site_id", b"site_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRestOfDayRequest: _TypeAlias = GetRestOfDayRequest  # noqa: Y015
+
+@_typing.final
+class GetRestOfDayResponse(_message.Message):
+    """A fleet's day from now on. Send a new plan for it back as a DayPlanned with revision set."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def problem(self) -> _problem_pb2.Problem:
+        """With the true levels, the open trips and the peaks so far. A vehicle that is away has the level
+        that it should bring, and available_from.
+        """
+
+    @_builtins.property
+    def plan(self) -> _plan_pb2.Plan:
+        """The assignments and schedules as they stand. It has passed no checker."""
+
+    def __init__(
+        self,
+        *,
+        problem: _problem_pb2.Problem | None = ...,
+        plan: _plan_pb2.Plan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRestOfDayResponse: _TypeAlias = GetRestOfDayResponse  # noqa: Y015
+
+@_typing.final
+class GetLiveDaysRequest(_message.Message):
+    """Which days to list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    site_id: _builtins.str
+    """Required."""
+    first_date: _builtins.str
+    """YYYY-MM-DD on the site's clock. Default: the oldest that is kept."""
+    last_date: _builtins.str
+    """The same. Default: today."""
+    def __init__(
+        self,
+        *,
+        site_id: _builtins.str = ...,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_date", b"first_date", "last_date", b"last_date", "site_id", b"site_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetLiveDaysRequest: _TypeAlias = GetLiveDaysRequest  # noqa: Y015
+
+@_typing.final
+class GetLiveDaysResponse(_message.Message):
+    """A site's days."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAYS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def days(self) -> _containers.RepeatedCompositeFieldContainer[_dispatch_state_pb2.LiveDay]:
+        """Oldest first, and at most 402."""
+
+    def __init__(
+        self,
+        *,
+        days: _abc.Iterable[_dispatch_state_pb2.LiveDay] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["days", b"days"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetLiveDaysResponse: _TypeAlias = GetLiveDaysResponse  # noqa: Y015
+
+@_typing.final
 class WatchSetpointsRequest(_message.Message):
     """Which setpoints to follow."""
 

@@ -56,6 +56,16 @@ class DispatchServiceStub:
                 request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsRequest.SerializeToString,
                 response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsResponse.FromString,
                 _registered_method=True)
+        self.GetRestOfDay = channel.unary_unary(
+                '/chargeyard.v1.DispatchService/GetRestOfDay',
+                request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayRequest.SerializeToString,
+                response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayResponse.FromString,
+                _registered_method=True)
+        self.GetLiveDays = channel.unary_unary(
+                '/chargeyard.v1.DispatchService/GetLiveDays',
+                request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysRequest.SerializeToString,
+                response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysResponse.FromString,
+                _registered_method=True)
         self.WatchSetpoints = channel.unary_stream(
                 '/chargeyard.v1.DispatchService/WatchSetpoints',
                 request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.WatchSetpointsRequest.SerializeToString,
@@ -98,7 +108,7 @@ class DispatchServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DeleteLiveSite(self, request, context):
-        """Ends a site's dispatch and forgets its state. Needs write access.
+        """Ends a site's dispatch and forgets all but its daily figures. Needs write access.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -106,6 +116,21 @@ class DispatchServiceServicer:
 
     def ReportEvents(self, request, context):
         """Stores and applies events, all or none, and then answers. Safe to repeat. Needs write access.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRestOfDay(self, request, context):
+        """Gives what is left of a live fleet's day, to be planned again. Needs read access.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetLiveDays(self, request, context):
+        """Gives each day's figures beside the plan's, for 13 months, also once the site is no longer
+        live. Needs read access.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -161,6 +186,16 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.ReportEvents,
                     request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsRequest.FromString,
                     response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsResponse.SerializeToString,
+            ),
+            'GetRestOfDay': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetRestOfDay,
+                    request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayRequest.FromString,
+                    response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayResponse.SerializeToString,
+            ),
+            'GetLiveDays': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLiveDays,
+                    request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysRequest.FromString,
+                    response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysResponse.SerializeToString,
             ),
             'WatchSetpoints': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchSetpoints,
@@ -293,6 +328,60 @@ class DispatchService:
             '/chargeyard.v1.DispatchService/ReportEvents',
             chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsRequest.SerializeToString,
             chargeyard_dot_v1_dot_dispatch__pb2.ReportEventsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetRestOfDay(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/chargeyard.v1.DispatchService/GetRestOfDay',
+            chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayRequest.SerializeToString,
+            chargeyard_dot_v1_dot_dispatch__pb2.GetRestOfDayResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetLiveDays(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/chargeyard.v1.DispatchService/GetLiveDays',
+            chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysRequest.SerializeToString,
+            chargeyard_dot_v1_dot_dispatch__pb2.GetLiveDaysResponse.FromString,
             options,
             channel_credentials,
             insecure,

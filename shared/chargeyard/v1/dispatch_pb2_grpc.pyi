@@ -40,9 +40,15 @@ class DispatchServiceStub:
     GetLiveSite: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.GetLiveSiteRequest, _dispatch_pb2.GetLiveSiteResponse]
     """Fetches a site's configuration, state and load profile. Needs read access."""
     DeleteLiveSite: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.DeleteLiveSiteRequest, _dispatch_pb2.DeleteLiveSiteResponse]
-    """Ends a site's dispatch and forgets its state. Needs write access."""
+    """Ends a site's dispatch and forgets all but its daily figures. Needs write access."""
     ReportEvents: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.ReportEventsRequest, _dispatch_pb2.ReportEventsResponse]
     """Stores and applies events, all or none, and then answers. Safe to repeat. Needs write access."""
+    GetRestOfDay: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.GetRestOfDayRequest, _dispatch_pb2.GetRestOfDayResponse]
+    """Gives what is left of a live fleet's day, to be planned again. Needs read access."""
+    GetLiveDays: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.GetLiveDaysRequest, _dispatch_pb2.GetLiveDaysResponse]
+    """Gives each day's figures beside the plan's, for 13 months, also once the site is no longer
+    live. Needs read access.
+    """
     WatchSetpoints: _grpc.UnaryStreamMultiCallable[_dispatch_pb2.WatchSetpointsRequest, _dispatch_pb2.WatchSetpointsResponse]
     """Sends the present setpoints, and again whenever they change. Needs read access."""
     ExportSetpoints: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.ExportSetpointsRequest, _dispatch_pb2.ExportSetpointsResponse]
@@ -64,9 +70,15 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     GetLiveSite: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.GetLiveSiteRequest, _dispatch_pb2.GetLiveSiteResponse]  # type: ignore[assignment]
     """Fetches a site's configuration, state and load profile. Needs read access."""
     DeleteLiveSite: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.DeleteLiveSiteRequest, _dispatch_pb2.DeleteLiveSiteResponse]  # type: ignore[assignment]
-    """Ends a site's dispatch and forgets its state. Needs write access."""
+    """Ends a site's dispatch and forgets all but its daily figures. Needs write access."""
     ReportEvents: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.ReportEventsRequest, _dispatch_pb2.ReportEventsResponse]  # type: ignore[assignment]
     """Stores and applies events, all or none, and then answers. Safe to repeat. Needs write access."""
+    GetRestOfDay: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.GetRestOfDayRequest, _dispatch_pb2.GetRestOfDayResponse]  # type: ignore[assignment]
+    """Gives what is left of a live fleet's day, to be planned again. Needs read access."""
+    GetLiveDays: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.GetLiveDaysRequest, _dispatch_pb2.GetLiveDaysResponse]  # type: ignore[assignment]
+    """Gives each day's figures beside the plan's, for 13 months, also once the site is no longer
+    live. Needs read access.
+    """
     WatchSetpoints: _aio.UnaryStreamMultiCallable[_dispatch_pb2.WatchSetpointsRequest, _dispatch_pb2.WatchSetpointsResponse]  # type: ignore[assignment]
     """Sends the present setpoints, and again whenever they change. Needs read access."""
     ExportSetpoints: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.ExportSetpointsRequest, _dispatch_pb2.ExportSetpointsResponse]  # type: ignore[assignment]
@@ -103,7 +115,7 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _dispatch_pb2.DeleteLiveSiteRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_dispatch_pb2.DeleteLiveSiteResponse, _abc.Awaitable[_dispatch_pb2.DeleteLiveSiteResponse]]:
-        """Ends a site's dispatch and forgets its state. Needs write access."""
+        """Ends a site's dispatch and forgets all but its daily figures. Needs write access."""
 
     @_abc_1.abstractmethod
     def ReportEvents(
@@ -112,6 +124,24 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_dispatch_pb2.ReportEventsResponse, _abc.Awaitable[_dispatch_pb2.ReportEventsResponse]]:
         """Stores and applies events, all or none, and then answers. Safe to repeat. Needs write access."""
+
+    @_abc_1.abstractmethod
+    def GetRestOfDay(
+        self,
+        request: _dispatch_pb2.GetRestOfDayRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_dispatch_pb2.GetRestOfDayResponse, _abc.Awaitable[_dispatch_pb2.GetRestOfDayResponse]]:
+        """Gives what is left of a live fleet's day, to be planned again. Needs read access."""
+
+    @_abc_1.abstractmethod
+    def GetLiveDays(
+        self,
+        request: _dispatch_pb2.GetLiveDaysRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_dispatch_pb2.GetLiveDaysResponse, _abc.Awaitable[_dispatch_pb2.GetLiveDaysResponse]]:
+        """Gives each day's figures beside the plan's, for 13 months, also once the site is no longer
+        live. Needs read access.
+        """
 
     @_abc_1.abstractmethod
     def WatchSetpoints(

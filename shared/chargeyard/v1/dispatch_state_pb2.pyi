@@ -134,6 +134,7 @@ class SiteConfig(_message.Message):
     METERED_CIRCUIT_IDS_FIELD_NUMBER: _builtins.int
     STALE_SECONDS_FIELD_NUMBER: _builtins.int
     STALE_LIMIT_PERCENT_FIELD_NUMBER: _builtins.int
+    ONE_BILLING_PERIOD_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """One of the kind's policies. Default: "auto"."""
     step_minutes: _builtins.int
@@ -159,6 +160,10 @@ class SiteConfig(_message.Message):
     stale_limit_percent: _builtins.float
     """Percent, 0 to 100, of its limit that a stale circuit, and each that feeds it, gives to charging
     at most. Default: 25.
+    """
+    one_billing_period: _builtins.bool
+    """The peaks so far never lapse, as in a problem's own bill. Default: false, so they lapse with
+    each month on the site's clock.
     """
     @_builtins.property
     def site(self) -> _site_pb2.Site:
@@ -210,10 +215,11 @@ class SiteConfig(_message.Message):
         metered_circuit_ids: _abc.Iterable[_builtins.str] | None = ...,
         stale_seconds: _builtins.float | None = ...,
         stale_limit_percent: _builtins.float | None = ...,
+        one_billing_period: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "metered_circuit_ids", b"metered_circuit_ids", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "metered_circuit_ids", b"metered_circuit_ids", "no_show_minutes", b"no_show_minutes", "one_billing_period", b"one_billing_period", "parking", b"parking", "policy", b"policy", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_seconds: _TypeAlias = _typing.Literal["budget_seconds"]  # noqa: Y015
     _WhichOneofArgType__budget_seconds: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds"]  # noqa: Y015
@@ -620,6 +626,26 @@ class LiveTotals(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class BilledPeaksKwEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     LOAD_KW_FIELD_NUMBER: _builtins.int
     LIMIT_KW_FIELD_NUMBER: _builtins.int
     PEAK_KW_FIELD_NUMBER: _builtins.int
@@ -629,12 +655,15 @@ class LiveTotals(_message.Message):
     REVENUE_FIELD_NUMBER: _builtins.int
     UNSERVED_FIELD_NUMBER: _builtins.int
     FALLBACKS_FIELD_NUMBER: _builtins.int
+    BILLED_PEAK_KW_FIELD_NUMBER: _builtins.int
+    BILLED_PEAKS_KW_FIELD_NUMBER: _builtins.int
+    SERVED_TRIPS_FIELD_NUMBER: _builtins.int
     load_kw: _builtins.float
     """kW on the grid connection: setpoints and other consumers."""
     limit_kw: _builtins.float
     """kW: the grid connection's limit in force. Absent: none."""
     peak_kw: _builtins.float
-    """kW: the peak in this calendar month, at least the tariff's peak_so_far_kw at first."""
+    """kW: the highest load at any instant of this month, at least the tariff's peak_so_far_kw at first."""
     energy_kwh: _builtins.float
     """kWh delivered."""
     unpriced_kwh: _builtins.float
@@ -647,6 +676,14 @@ class LiveTotals(_message.Message):
     """Cars that left short, and reservations and trips that were refused."""
     fallbacks: _builtins.int
     """Turns that went to the safe rule."""
+    billed_peak_kw: _builtins.float
+    """kW that demand_charge_per_kw is paid on so far: the month's highest mean of a demand interval."""
+    served_trips: _builtins.int
+    """Trips that have left."""
+    @_builtins.property
+    def billed_peaks_kw(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The same for each of the tariff's demand_charges, by its id."""
+
     def __init__(
         self,
         *,
@@ -659,10 +696,13 @@ class LiveTotals(_message.Message):
         revenue: _builtins.float = ...,
         unserved: _builtins.int = ...,
         fallbacks: _builtins.int = ...,
+        billed_peak_kw: _builtins.float = ...,
+        billed_peaks_kw: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        served_trips: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "limit_kw", b"limit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "cost", b"cost", "energy_kwh", b"energy_kwh", "fallbacks", b"fallbacks", "limit_kw", b"limit_kw", "load_kw", b"load_kw", "peak_kw", b"peak_kw", "revenue", b"revenue", "unpriced_kwh", b"unpriced_kwh", "unserved", b"unserved"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "billed_peak_kw", b"billed_peak_kw", "billed_peaks_kw", b"billed_peaks_kw", "cost", b"cost", "energy_kwh", b"energy_kwh", "fallbacks", b"fallbacks", "limit_kw", b"limit_kw", "load_kw", b"load_kw", "peak_kw", b"peak_kw", "revenue", b"revenue", "served_trips", b"served_trips", "unpriced_kwh", b"unpriced_kwh", "unserved", b"unserved"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__limit_kw: _TypeAlias = _typing.Literal["limit_kw"]  # noqa: Y015
     _WhichOneofArgType__limit_kw: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw"]  # noqa: Y015
@@ -671,22 +711,126 @@ class LiveTotals(_message.Message):
 Global___LiveTotals: _TypeAlias = LiveTotals  # noqa: Y015
 
 @_typing.final
+class LiveDay(_message.Message):
+    """One date of a live site, from midnight to midnight on its clock."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    ACTUAL_FIELD_NUMBER: _builtins.int
+    PLANNED_FIELD_NUMBER: _builtins.int
+    date: _builtins.str
+    """YYYY-MM-DD."""
+    currency: _builtins.str
+    """Of the site's tariff. Empty without one."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Midnight, or when the site went live."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """The next midnight, or now, or when the site was deleted."""
+
+    @_builtins.property
+    def actual(self) -> Global___DayTotals:
+        """What happened from start to end."""
+
+    @_builtins.property
+    def planned(self) -> Global___DayTotals:
+        """What the day-ahead plans expected of the date, as far as they cover it. Absent: none does."""
+
+    def __init__(
+        self,
+        *,
+        date: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        currency: _builtins.str = ...,
+        actual: Global___DayTotals | None = ...,
+        planned: Global___DayTotals | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["actual", b"actual", "end", b"end", "planned", b"planned", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actual", b"actual", "currency", b"currency", "date", b"date", "end", b"end", "planned", b"planned", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LiveDay: _TypeAlias = LiveDay  # noqa: Y015
+
+@_typing.final
+class DayTotals(_message.Message):
+    """A date's figures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENERGY_KWH_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    ENERGY_COST_FIELD_NUMBER: _builtins.int
+    DEMAND_COST_FIELD_NUMBER: _builtins.int
+    BILLED_PEAK_KW_FIELD_NUMBER: _builtins.int
+    SERVED_TRIPS_FIELD_NUMBER: _builtins.int
+    UNSERVED_FIELD_NUMBER: _builtins.int
+    energy_kwh: _builtins.float
+    """kWh of charging."""
+    cost: _builtins.float
+    """Money: the next two together."""
+    energy_cost: _builtins.float
+    """Money for that energy."""
+    demand_cost: _builtins.float
+    """Money for what the date added to the month's peaks. Negative if a PeakUpdate took rises back."""
+    billed_peak_kw: _builtins.float
+    """kW: the site's highest mean draw in one of the date's demand intervals."""
+    served_trips: _builtins.int
+    """Trips that left."""
+    unserved: _builtins.int
+    """Trips and reservations without a vehicle or a place, and cars that left short."""
+    def __init__(
+        self,
+        *,
+        energy_kwh: _builtins.float = ...,
+        cost: _builtins.float = ...,
+        energy_cost: _builtins.float = ...,
+        demand_cost: _builtins.float = ...,
+        billed_peak_kw: _builtins.float = ...,
+        served_trips: _builtins.int = ...,
+        unserved: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["billed_peak_kw", b"billed_peak_kw", "cost", b"cost", "demand_cost", b"demand_cost", "energy_cost", b"energy_cost", "energy_kwh", b"energy_kwh", "served_trips", b"served_trips", "unserved", b"unserved"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DayTotals: _TypeAlias = DayTotals  # noqa: Y015
+
+@_typing.final
 class LiveStateRecord(_message.Message):
     """How a site is kept in the store. Clients need none of it."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     JSON_FIELD_NUMBER: _builtins.int
+    DEFLATED_FIELD_NUMBER: _builtins.int
+    PATCH_FIELD_NUMBER: _builtins.int
     json: _builtins.bytes
     """The dispatcher's state as UTF-8 JSON. Later releases only add fields with defaults."""
+    deflated: _builtins.bytes
+    """In place of json, from format version 2: the same in the zlib format."""
+    patch: _builtins.bytes
+    """In place of both: how the state differs from the one before, as JSON in the zlib format."""
     def __init__(
         self,
         *,
         json: _builtins.bytes = ...,
+        deflated: _builtins.bytes = ...,
+        patch: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["json", b"json"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deflated", b"deflated", "json", b"json", "patch", b"patch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -28,7 +28,7 @@ from chargeyard.v1 import problem_pb2 as chargeyard_dot_v1_dot_problem__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63hargeyard/v1/job.proto\x12\rchargeyard.v1\x1a\x19\x63hargeyard/v1/fleet.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\x01\n\rSolveSettings\x12\x13\n\x06method\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x1f\n\x12time_limit_seconds\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x03 \x01(\x05\x12:\n\x07options\x18\x04 \x03(\x0b\x32).chargeyard.v1.SolveSettings.OptionsEntry\x1a.\n\x0cOptionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\t\n\x07_methodB\x15\n\x13_time_limit_seconds\"\xfc\x03\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07site_id\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.chargeyard.v1.JobState\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.chargeyard.v1.SolveSettings\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\x08 \x01(\x05\x12\x18\n\x10\x63\x61ncel_requested\x18\t \x01(\x08\x12,\n\x08progress\x18\n \x01(\x0b\x32\x1a.chargeyard.v1.JobProgress\x12\'\n\x07summary\x18\x0b \x01(\x0b\x32\x16.chargeyard.v1.Summary\x12*\n\x07\x66\x61ilure\x18\x0c \x01(\x0b\x32\x19.chargeyard.v1.JobFailure\x12\x12\n\nrequest_id\x18\r \x01(\t\x12\x0f\n\x07what_if\x18\x0e \x01(\x08\x12\x0c\n\x04\x64\x61te\x18\x0f \x01(\t\x12\x0f\n\x07version\x18\x10 \x01(\x05\"c\n\x0bJobProgress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x17\n\x0f\x65lapsed_seconds\x18\x02 \x01(\x01\x12,\n\nobjectives\x18\x03 \x03(\x0b\x32\x18.chargeyard.v1.Objective\"q\n\nJobFailure\x12,\n\x06reason\x18\x01 \x01(\x0e\x32\x1c.chargeyard.v1.FailureReason\x12\x0f\n\x07message\x18\x02 \x01(\t\x12$\n\x06\x66\x61ults\x18\x03 \x03(\x0b\x32\x14.chargeyard.v1.Fault\"\x90\x02\n\x0fNightlySchedule\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x0f\n\x07plan_at\x18\x02 \x01(\t\x12\x1a\n\rhorizon_start\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x1a\n\rhorizon_hours\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12\x19\n\x0cstep_minutes\x18\x05 \x01(\x05H\x02\x88\x01\x01\x12.\n\x08settings\x18\x06 \x01(\x0b\x32\x1c.chargeyard.v1.SolveSettings\x12#\n\x05rules\x18\x07 \x01(\x0b\x32\x14.chargeyard.v1.FleetB\x10\n\x0e_horizon_startB\x10\n\x0e_horizon_hoursB\x0f\n\r_step_minutes\"\x8f\x01\n\nNightlyDay\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12,\n\x08\x64ue_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07version\x18\x03 \x01(\x05\x12\x0e\n\x06job_id\x18\x04 \x01(\t\x12$\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32\x14.chargeyard.v1.Fault*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05*\xd3\x01\n\rFailureReason\x12\x1e\n\x1a\x46\x41ILURE_REASON_UNSPECIFIED\x10\x00\x12\x1a\n\x16\x46\x41ILURE_REASON_CRASHED\x10\x01\x12\x1e\n\x1a\x46\x41ILURE_REASON_WORKER_LOST\x10\x02\x12 \n\x1c\x46\x41ILURE_REASON_INVALID_INPUT\x10\x03\x12 \n\x1c\x46\x41ILURE_REASON_TIME_EXCEEDED\x10\x04\x12\"\n\x1e\x46\x41ILURE_REASON_MEMORY_EXCEEDED\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63hargeyard/v1/job.proto\x12\rchargeyard.v1\x1a\x19\x63hargeyard/v1/fleet.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\x01\n\rSolveSettings\x12\x13\n\x06method\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x1f\n\x12time_limit_seconds\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x03 \x01(\x05\x12:\n\x07options\x18\x04 \x03(\x0b\x32).chargeyard.v1.SolveSettings.OptionsEntry\x1a.\n\x0cOptionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\t\n\x07_methodB\x15\n\x13_time_limit_seconds\"\x8c\x04\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07site_id\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.chargeyard.v1.JobState\x12.\n\x08settings\x18\x04 \x01(\x0b\x32\x1c.chargeyard.v1.SolveSettings\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\x08 \x01(\x05\x12\x18\n\x10\x63\x61ncel_requested\x18\t \x01(\x08\x12,\n\x08progress\x18\n \x01(\x0b\x32\x1a.chargeyard.v1.JobProgress\x12\'\n\x07summary\x18\x0b \x01(\x0b\x32\x16.chargeyard.v1.Summary\x12*\n\x07\x66\x61ilure\x18\x0c \x01(\x0b\x32\x19.chargeyard.v1.JobFailure\x12\x12\n\nrequest_id\x18\r \x01(\t\x12\x0f\n\x07what_if\x18\x0e \x01(\x08\x12\x0c\n\x04\x64\x61te\x18\x0f \x01(\t\x12\x0f\n\x07version\x18\x10 \x01(\x05\x12\x0e\n\x06replan\x18\x11 \x01(\t\"c\n\x0bJobProgress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x17\n\x0f\x65lapsed_seconds\x18\x02 \x01(\x01\x12,\n\nobjectives\x18\x03 \x03(\x0b\x32\x18.chargeyard.v1.Objective\"q\n\nJobFailure\x12,\n\x06reason\x18\x01 \x01(\x0e\x32\x1c.chargeyard.v1.FailureReason\x12\x0f\n\x07message\x18\x02 \x01(\t\x12$\n\x06\x66\x61ults\x18\x03 \x03(\x0b\x32\x14.chargeyard.v1.Fault\"\x90\x02\n\x0fNightlySchedule\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x0f\n\x07plan_at\x18\x02 \x01(\t\x12\x1a\n\rhorizon_start\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x1a\n\rhorizon_hours\x18\x04 \x01(\x05H\x01\x88\x01\x01\x12\x19\n\x0cstep_minutes\x18\x05 \x01(\x05H\x02\x88\x01\x01\x12.\n\x08settings\x18\x06 \x01(\x0b\x32\x1c.chargeyard.v1.SolveSettings\x12#\n\x05rules\x18\x07 \x01(\x0b\x32\x14.chargeyard.v1.FleetB\x10\n\x0e_horizon_startB\x10\n\x0e_horizon_hoursB\x0f\n\r_step_minutes\"\x8f\x01\n\nNightlyDay\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12,\n\x08\x64ue_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07version\x18\x03 \x01(\x05\x12\x0e\n\x06job_id\x18\x04 \x01(\t\x12$\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32\x14.chargeyard.v1.Fault*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05*\xd3\x01\n\rFailureReason\x12\x1e\n\x1a\x46\x41ILURE_REASON_UNSPECIFIED\x10\x00\x12\x1a\n\x16\x46\x41ILURE_REASON_CRASHED\x10\x01\x12\x1e\n\x1a\x46\x41ILURE_REASON_WORKER_LOST\x10\x02\x12 \n\x1c\x46\x41ILURE_REASON_INVALID_INPUT\x10\x03\x12 \n\x1c\x46\x41ILURE_REASON_TIME_EXCEEDED\x10\x04\x12\"\n\x1e\x46\x41ILURE_REASON_MEMORY_EXCEEDED\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,22 +37,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SOLVESETTINGS_OPTIONSENTRY']._loaded_options = None
   _globals['_SOLVESETTINGS_OPTIONSENTRY']._serialized_options = b'8\001'
-  _globals['_JOBSTATE']._serialized_start=1534
-  _globals['_JOBSTATE']._serialized_end=1688
-  _globals['_FAILUREREASON']._serialized_start=1691
-  _globals['_FAILUREREASON']._serialized_end=1902
+  _globals['_JOBSTATE']._serialized_start=1550
+  _globals['_JOBSTATE']._serialized_end=1704
+  _globals['_FAILUREREASON']._serialized_start=1707
+  _globals['_FAILUREREASON']._serialized_end=1918
   _globals['_SOLVESETTINGS']._serialized_start=158
   _globals['_SOLVESETTINGS']._serialized_end=383
   _globals['_SOLVESETTINGS_OPTIONSENTRY']._serialized_start=303
   _globals['_SOLVESETTINGS_OPTIONSENTRY']._serialized_end=349
   _globals['_JOB']._serialized_start=386
-  _globals['_JOB']._serialized_end=894
-  _globals['_JOBPROGRESS']._serialized_start=896
-  _globals['_JOBPROGRESS']._serialized_end=995
-  _globals['_JOBFAILURE']._serialized_start=997
-  _globals['_JOBFAILURE']._serialized_end=1110
-  _globals['_NIGHTLYSCHEDULE']._serialized_start=1113
-  _globals['_NIGHTLYSCHEDULE']._serialized_end=1385
-  _globals['_NIGHTLYDAY']._serialized_start=1388
-  _globals['_NIGHTLYDAY']._serialized_end=1531
+  _globals['_JOB']._serialized_end=910
+  _globals['_JOBPROGRESS']._serialized_start=912
+  _globals['_JOBPROGRESS']._serialized_end=1011
+  _globals['_JOBFAILURE']._serialized_start=1013
+  _globals['_JOBFAILURE']._serialized_end=1126
+  _globals['_NIGHTLYSCHEDULE']._serialized_start=1129
+  _globals['_NIGHTLYSCHEDULE']._serialized_end=1401
+  _globals['_NIGHTLYDAY']._serialized_start=1404
+  _globals['_NIGHTLYDAY']._serialized_end=1547
 # @@protoc_insertion_point(module_scope)

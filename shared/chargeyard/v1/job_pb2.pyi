@@ -176,6 +176,7 @@ class Job(_message.Message):
     WHAT_IF_FIELD_NUMBER: _builtins.int
     DATE_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    REPLAN_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the service."""
     site_id: _builtins.str
@@ -193,7 +194,13 @@ class Job(_message.Message):
     date: _builtins.str
     """Nightly jobs only: the local date planned, as YYYY-MM-DD."""
     version: _builtins.int
-    """Nightly jobs only: 1 for the date's first job, and one more for each change of its data."""
+    """Nightly jobs only: 1 for the date's first job, and one more for each change of its data
+    or drift of its start.
+    """
+    replan: _builtins.str
+    """Why dispatch asked for it, if it plans the rest of a live day again. Only a site's latest such
+    job is kept.
+    """
     @_builtins.property
     def settings(self) -> Global___SolveSettings:
         """With the defaults filled in."""
@@ -241,10 +248,11 @@ class Job(_message.Message):
         what_if: _builtins.bool = ...,
         date: _builtins.str = ...,
         version: _builtins.int = ...,
+        replan: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "failure", b"failure", "progress", b"progress", "settings", b"settings", "start_time", b"start_time", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "date", b"date", "end_time", b"end_time", "failure", b"failure", "id", b"id", "progress", b"progress", "request_id", b"request_id", "settings", b"settings", "site_id", b"site_id", "start_time", b"start_time", "state", b"state", "summary", b"summary", "version", b"version", "what_if", b"what_if"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "date", b"date", "end_time", b"end_time", "failure", b"failure", "id", b"id", "progress", b"progress", "replan", b"replan", "request_id", b"request_id", "settings", b"settings", "site_id", b"site_id", "start_time", b"start_time", "state", b"state", "summary", b"summary", "version", b"version", "what_if", b"what_if"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

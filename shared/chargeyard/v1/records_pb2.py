@@ -22,33 +22,39 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from chargeyard.v1 import dispatch_events_pb2 as chargeyard_dot_v1_dot_dispatch__events__pb2
 from chargeyard.v1 import job_pb2 as chargeyard_dot_v1_dot_job__pb2
 from chargeyard.v1 import plan_pb2 as chargeyard_dot_v1_dot_plan__pb2
+from chargeyard.v1 import problem_pb2 as chargeyard_dot_v1_dot_problem__pb2
 from chargeyard.v1 import site_pb2 as chargeyard_dot_v1_dot_site__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x63hargeyard/v1/records.proto\x12\rchargeyard.v1\x1a\x17\x63hargeyard/v1/job.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"<\n\x06Record\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x0c\n\x04\x62ody\x18\x03 \x01(\x0c\"\xa8\x01\n\tPlanReady\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x0f\n\x07site_id\x18\x02 \x01(\t\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\'\n\x07horizon\x18\x04 \x01(\x0b\x32\x16.chargeyard.v1.Horizon\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\x06 \x01(\t\"]\n\x0c\x42\x61tteryLevel\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x0f\n\x07percent\x18\x02 \x01(\x01\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb1\x01\n\x0bTokenRecord\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08site_ids\x18\x02 \x03(\t\x12\x11\n\tall_sites\x18\x03 \x01(\x08\x12\r\n\x05write\x18\x04 \x01(\x08\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\";\n\tJobRecord\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.chargeyard.v1.Job\x12\r\n\x05lease\x18\x02 \x01(\t\"\xb3\x01\n\x0bPlanFigures\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\'\n\x07summary\x18\x02 \x01(\x0b\x32\x16.chargeyard.v1.Summary\x12\x10\n\x03gap\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\n\x04_gapB\x0b\n\t_limit_kw\"s\n\x0eScheduleRecord\x12\x30\n\x08schedule\x18\x01 \x01(\x0b\x32\x1e.chargeyard.v1.NightlySchedule\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x87\x01\n\tDayRecord\x12&\n\x03\x64\x61y\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.NightlyDay\x12\x10\n\x08revision\x18\x02 \x01(\x03\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\x0c\x12+\n\x06levels\x18\x04 \x03(\x0b\x32\x1b.chargeyard.v1.BatteryLevelb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x63hargeyard/v1/records.proto\x12\rchargeyard.v1\x1a#chargeyard/v1/dispatch_events.proto\x1a\x17\x63hargeyard/v1/job.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"<\n\x06Record\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x0c\n\x04\x62ody\x18\x03 \x01(\x0c\"\xb8\x01\n\tPlanReady\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x0f\n\x07site_id\x18\x02 \x01(\t\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\'\n\x07horizon\x18\x04 \x01(\x0b\x32\x16.chargeyard.v1.Horizon\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12\x0e\n\x06replan\x18\x07 \x01(\x08\"\x81\x01\n\rOutlookRecord\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.chargeyard.v1.Plan\x12\x13\n\x0bplan_wanted\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\x04\"C\n\x0eReadingsRecord\x12\x0b\n\x03now\x18\x01 \x01(\x01\x12$\n\x06\x65vents\x18\x02 \x03(\x0b\x32\x14.chargeyard.v1.Event\"]\n\x0c\x42\x61tteryLevel\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x0f\n\x07percent\x18\x02 \x01(\x01\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb1\x01\n\x0bTokenRecord\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08site_ids\x18\x02 \x03(\t\x12\x11\n\tall_sites\x18\x03 \x01(\x08\x12\r\n\x05write\x18\x04 \x01(\x08\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\";\n\tJobRecord\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.chargeyard.v1.Job\x12\r\n\x05lease\x18\x02 \x01(\t\"\xb3\x01\n\x0bPlanFigures\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\'\n\x07summary\x18\x02 \x01(\x0b\x32\x16.chargeyard.v1.Summary\x12\x10\n\x03gap\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\n\x04_gapB\x0b\n\t_limit_kw\"s\n\x0eScheduleRecord\x12\x30\n\x08schedule\x18\x01 \x01(\x0b\x32\x1e.chargeyard.v1.NightlySchedule\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xa6\x01\n\tDayRecord\x12&\n\x03\x64\x61y\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.NightlyDay\x12\x10\n\x08revision\x18\x02 \x01(\x03\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\x0c\x12+\n\x06levels\x18\x04 \x03(\x0b\x32\x1b.chargeyard.v1.BatteryLevel\x12\r\n\x05\x62\x61sis\x18\x05 \x01(\t\x12\x0e\n\x06\x64rifts\x18\x06 \x01(\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'chargeyard.v1.records_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RECORD']._serialized_start=156
-  _globals['_RECORD']._serialized_end=216
-  _globals['_PLANREADY']._serialized_start=219
-  _globals['_PLANREADY']._serialized_end=387
-  _globals['_BATTERYLEVEL']._serialized_start=389
-  _globals['_BATTERYLEVEL']._serialized_end=482
-  _globals['_TOKENRECORD']._serialized_start=485
-  _globals['_TOKENRECORD']._serialized_end=662
-  _globals['_JOBRECORD']._serialized_start=664
-  _globals['_JOBRECORD']._serialized_end=723
-  _globals['_PLANFIGURES']._serialized_start=726
-  _globals['_PLANFIGURES']._serialized_end=905
-  _globals['_SCHEDULERECORD']._serialized_start=907
-  _globals['_SCHEDULERECORD']._serialized_end=1022
-  _globals['_DAYRECORD']._serialized_start=1025
-  _globals['_DAYRECORD']._serialized_end=1160
+  _globals['_RECORD']._serialized_start=222
+  _globals['_RECORD']._serialized_end=282
+  _globals['_PLANREADY']._serialized_start=285
+  _globals['_PLANREADY']._serialized_end=469
+  _globals['_OUTLOOKRECORD']._serialized_start=472
+  _globals['_OUTLOOKRECORD']._serialized_end=601
+  _globals['_READINGSRECORD']._serialized_start=603
+  _globals['_READINGSRECORD']._serialized_end=670
+  _globals['_BATTERYLEVEL']._serialized_start=672
+  _globals['_BATTERYLEVEL']._serialized_end=765
+  _globals['_TOKENRECORD']._serialized_start=768
+  _globals['_TOKENRECORD']._serialized_end=945
+  _globals['_JOBRECORD']._serialized_start=947
+  _globals['_JOBRECORD']._serialized_end=1006
+  _globals['_PLANFIGURES']._serialized_start=1009
+  _globals['_PLANFIGURES']._serialized_end=1188
+  _globals['_SCHEDULERECORD']._serialized_start=1190
+  _globals['_SCHEDULERECORD']._serialized_end=1305
+  _globals['_DAYRECORD']._serialized_start=1308
+  _globals['_DAYRECORD']._serialized_end=1474
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from chargeyard.v1 import dispatch_events_pb2 as _dispatch_events_pb2
 from chargeyard.v1 import job_pb2 as _job_pb2
 from chargeyard.v1 import plan_pb2 as _plan_pb2
+from chargeyard.v1 import problem_pb2 as _problem_pb2
 from chargeyard.v1 import site_pb2 as _site_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
@@ -69,6 +71,7 @@ class PlanReady(_message.Message):
     HORIZON_FIELD_NUMBER: _builtins.int
     CREATE_TIME_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    REPLAN_FIELD_NUMBER: _builtins.int
     job_id: _builtins.str
     """The job that made it."""
     site_id: _builtins.str
@@ -77,6 +80,8 @@ class PlanReady(_message.Message):
     """"fleet", "parking", "booking" or "routing"."""
     request_id: _builtins.str
     """The job's id in the logs."""
+    replan: _builtins.bool
+    """It plans the rest of a live day again."""
     @_builtins.property
     def horizon(self) -> _site_pb2.Horizon:
         """The time that the plan covers."""
@@ -94,18 +99,85 @@ class PlanReady(_message.Message):
         horizon: _site_pb2.Horizon | None = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
         request_id: _builtins.str = ...,
+        replan: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "horizon", b"horizon"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "horizon", b"horizon", "job_id", b"job_id", "kind", b"kind", "request_id", b"request_id", "site_id", b"site_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "horizon", b"horizon", "job_id", b"job_id", "kind", b"kind", "replan", b"replan", "request_id", b"request_id", "site_id", b"site_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PlanReady: _TypeAlias = PlanReady  # noqa: Y015
 
 @_typing.final
+class OutlookRecord(_message.Message):
+    """A live fleet's rest of the day, as GetRestOfDay gives it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    PLAN_WANTED_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    plan_wanted: _builtins.str
+    """Why a new plan is wanted. Empty if none is."""
+    version: _builtins.int
+    """Of the site."""
+    @_builtins.property
+    def problem(self) -> _problem_pb2.Problem:
+        """It starts when the record was made."""
+
+    @_builtins.property
+    def plan(self) -> _plan_pb2.Plan:
+        """What is meant to happen in it."""
+
+    def __init__(
+        self,
+        *,
+        problem: _problem_pb2.Problem | None = ...,
+        plan: _plan_pb2.Plan | None = ...,
+        plan_wanted: _builtins.str = ...,
+        version: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "problem", b"problem"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "plan_wanted", b"plan_wanted", "problem", b"problem", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OutlookRecord: _TypeAlias = OutlookRecord  # noqa: Y015
+
+@_typing.final
+class ReadingsRecord(_message.Message):
+    """One call's meter readings, which changed no setpoint."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOW_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    now: _builtins.float
+    """Seconds since 1970 on the site's clock."""
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[_dispatch_events_pb2.Event]:
+        """Without their ids."""
+
+    def __init__(
+        self,
+        *,
+        now: _builtins.float = ...,
+        events: _abc.Iterable[_dispatch_events_pb2.Event] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "now", b"now"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReadingsRecord: _TypeAlias = ReadingsRecord  # noqa: Y015
+
+@_typing.final
 class BatteryLevel(_message.Message):
-    """What dispatch last knew of a vehicle's battery."""
+    """What the dispatch of release 1.0 last knew of a vehicle's battery."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -302,17 +374,23 @@ class DayRecord(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
     LEVELS_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    DRIFTS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """The site's count of changes when the date was last looked at."""
     fingerprint: _builtins.bytes
-    """SHA-256 of the latest job's data and settings, battery levels apart."""
+    """SHA-256 of the latest job's data and settings, apart from what other days decide."""
+    basis: _builtins.str
+    """Names the running plan as it was when the date was last looked at."""
+    drifts: _builtins.int
+    """Count of jobs that were queued because the date's start had drifted."""
     @_builtins.property
     def day(self) -> _job_pb2.NightlyDay:
         """As clients see it."""
 
     @_builtins.property
     def levels(self) -> _containers.RepeatedCompositeFieldContainer[Global___BatteryLevel]:
-        """The battery levels that seeded it."""
+        """The battery levels that seeded it, in release 1.0."""
 
     def __init__(
         self,
@@ -321,10 +399,12 @@ class DayRecord(_message.Message):
         revision: _builtins.int = ...,
         fingerprint: _builtins.bytes = ...,
         levels: _abc.Iterable[Global___BatteryLevel] | None = ...,
+        basis: _builtins.str = ...,
+        drifts: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["day", b"day"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "fingerprint", b"fingerprint", "levels", b"levels", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "day", b"day", "drifts", b"drifts", "fingerprint", b"fingerprint", "levels", b"levels", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

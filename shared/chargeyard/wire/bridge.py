@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
+from google.protobuf.wrappers_pb2 import BytesValue
 from pydantic import BaseModel
 
 from chargeyard.model import InvalidInputError, Plan, Problem, parse_plan, parse_problem
@@ -16,6 +17,7 @@ from chargeyard.v1 import plan_pb2, problem_pb2
 
 M = TypeVar("M", bound=Message)
 
+_LENGTH_DELIMITED = 2
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_SECOND = 253_402_300_799
 
@@ -28,6 +30,14 @@ def to_message(value: BaseModel | Mapping[str, Any], kind: type[M]) -> M:
 def to_data(message: Message) -> dict[str, Any]:
     """The fields that a message has set, as plain data for `chargeyard.model.parse.parse`."""
     return {field.name: _reader(field)(value) for field, value in message.ListFields()}
+
+
+def with_field(message: Message, name: str, part: bytes) -> bytes:
+    """The message serialised, with `part`, a message that already is, as its field `name`."""
+    # Bytes and a message are written alike, so a wrapper's field differs only in its tag.
+    wrapped = BytesValue(value=part).SerializeToString()
+    tag = message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED
+    return message.SerializeToString() + (bytes([tag]) + wrapped[1:] if part else b"")
 
 
 def problem_of(message: problem_pb2.Problem) -> Problem:

@@ -1,4 +1,4 @@
-"""`chargeyard backup` and `chargeyard restore`."""
+"""`chargeyard backup`, `chargeyard restore` and `chargeyard repair`."""
 
 import os
 import tempfile
@@ -50,3 +50,22 @@ def restore(
 
     with store_at(data, create=True, alone=True) as store:
         say(f"Restored {backup.restore(store, file, replace=replace):,} keys.")
+
+
+@app.command()
+def repair(data: Data = DEFAULT_DATA) -> None:
+    """Mend the embedded store's files after damage, and keep a copy of them as they were."""
+    from chargeyard.model.errors import invalid
+    from chargeyard.runtime.settings import Settings
+    from chargeyard.stack import damage, embedded
+    from chargeyard.stack.local import opened_store
+
+    if not embedded.exists_in(data):
+        raise invalid("--data", f"{data} holds no store")
+    with embedded.locked(data):
+        done = damage.repair(data)
+    for line in done or ["Found nothing to mend."]:
+        say(line)
+    settings = Settings.load().model_copy(update={"redis_url": None})
+    with opened_store(settings, data, say, alone=True) as store:
+        say(f"The store starts, and holds {store.dbsize():,} keys.")

@@ -27,4 +27,4 @@ def store_at(
         if not create:
             raise invalid("--data", f"{data} holds no store, and CHARGEYARD_REDIS_URL is not set")
         say(f"{data.resolve()} holds no store yet. If you meant another, give its --data.")
-    return opened_store(settings, data, alone=alone)
+    return opened_store(settings, data, say, alone=alone)

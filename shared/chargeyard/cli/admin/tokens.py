@@ -29,13 +29,19 @@ def create(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Print a new token. Only its hash is stored, so it cannot be shown again."""
-    from chargeyard.model.errors import invalid
+    from chargeyard.model.errors import InvalidInputError, invalid
+    from chargeyard.model.parse import parse_site
     from chargeyard.runtime import tokens
 
     if bool(site) == all_sites:
         raise invalid("--site", "give either --site or --all-sites")
-    if not all(0 < len(each) <= 200 and each.isprintable() for each in (name, *(site or ()))):
-        raise invalid("", "a name or a site's id has 1 to 200 characters, all printable")
+    if not (0 < len(name) <= 200 and name.isprintable()):
+        raise invalid("NAME", "must have 1 to 200 characters, all printable")
+    for site_id in site or ():
+        try:
+            parse_site({"id": site_id})
+        except InvalidInputError as error:
+            raise invalid("--site", error.faults[0].message) from None
     expires = datetime.now(UTC) + timedelta(days=days) if days else None
     with store_at(data, create=True) as store:
         print(tokens.create(store, name, site or None, write=write, expires=expires))

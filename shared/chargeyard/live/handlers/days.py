@@ -5,6 +5,7 @@ from chargeyard.live.answer import Block
 from chargeyard.live.handlers.fleet import RECURS_AFTER_SECONDS, same_run, trip_requested
 from chargeyard.live.handlers.turn import Effect, Turn
 from chargeyard.live.outlook.stays import drivers_of
+from chargeyard.live.site import daily
 from chargeyard.live.site.state import DayPlan, OpenTrip, key_of
 from chargeyard.live.site.timeline import paint, pieces_of
 from chargeyard.model import Fleet, Problem, parse_problem
@@ -29,6 +30,9 @@ def day_planned(turn: Turn, event: events.DayPlanned) -> Effect:
         del state.told_at[subject]
     for piece in pieces_of(problem.tariff.prices if problem.tariff else (), _ASSUMED):
         paint(state.prices, piece)
+    if problem.tariff is not None:
+        site.supply.demand.learn_windows(problem.tariff)
+    daily.expect(site, problem, event.plan)
     if problem.fleet is not None:
         _open_trips(turn, problem.fleet, start, end)
     blocks = {name: _outside(row, start, end, site.now) for name, row in state.plan.blocks.items()}

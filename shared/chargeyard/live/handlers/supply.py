@@ -1,4 +1,4 @@
-"""Events from the grid: limits, forecasts of other load, and prices."""
+"""Events from the grid: limits, forecasts of other load, prices and the peak so far."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,9 +6,10 @@ from itertools import pairwise
 
 from chargeyard.live import events
 from chargeyard.live.handlers.turn import Effect, Turn
-from chargeyard.live.site.timeline import Piece, Timeline, paint, pieces_of
-from chargeyard.model import PowerInterval, Price
+from chargeyard.live.site.timeline import Piece, Timeline, instant, paint, pieces_of
+from chargeyard.model import PowerInterval, Price, billing
 from chargeyard.model.errors import invalid
+from chargeyard.model.parse import suggestion
 from chargeyard.solvers.features import Feature
 
 
@@ -36,6 +37,22 @@ def base_load_update(turn: Turn, event: events.BaseLoadUpdate) -> Effect:
 def price_update(turn: Turn, event: events.PriceUpdate) -> Effect:
     """Replace the prices where the new ones have an interval."""
     return _paint(turn.site.state.prices, _disjoint(turn, event.prices, "prices"))
+
+
+def peak_update(turn: Turn, event: events.PeakUpdate) -> Effect:
+    """Replace the month's peak so far."""
+    site, demand, name = turn.site, turn.site.supply.demand, event.demand_charge_id or billing.FLAT
+    if name not in demand.charges:
+        hint = suggestion(name, demand.charges)
+        raise invalid("demand_charge_id", f"unknown demand charge {name!r}{hint}")
+    month = billing.month_start(instant(site.now), site.config.site.time_zone)
+    lapsed = turn.time < month.timestamp() and not site.config.one_billing_period
+    if lapsed or not turn.newest(f"peak {name}"):
+        return Effect.LATE
+    demand.correct(name, event.kw)
+    if name == billing.FLAT:
+        site.state.totals.peak_kw = event.kw
+    return Effect.REPLAN
 
 
 def _disjoint(turn: Turn, rows: Sequence[PowerInterval | Price], field: str) -> list[Piece]:

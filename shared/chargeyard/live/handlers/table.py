@@ -28,6 +28,7 @@ _HANDLERS: dict[str, tuple[Callable[[Turn, Any], Effect], tuple[str, ...]]] = {
     "limit_update": (supply.limit_update, _ANY),
     "base_load_update": (supply.base_load_update, _ANY),
     "price_update": (supply.price_update, _ANY),
+    "peak_update": (supply.peak_update, _ANY),
     "trip_requested": (fleet.trip_requested, ("fleet",)),
     "vehicle_left": (fleet.vehicle_left, ("fleet",)),
     "vehicle_returned": (fleet.vehicle_returned, ("fleet",)),

@@ -129,8 +129,7 @@ def _tariff(site: LiveSite, end: float) -> Tariff | None:
     dearest = max((price for price in known if price is not None), default=0.0)
     runs = _runs(times, [dearest if price is None else price for price in known], end)
     prices = tuple(Price(start=instant(a), end=instant(b), per_kwh=price) for a, b, price in runs)
-    update = {"prices": prices, "peak_so_far_kw": site.state.totals.peak_kw}
-    return site.supply.tariff.model_copy(update=update)
+    return site.supply.billed_tariff().model_copy(update={"prices": prices})
 
 
 def _runs(

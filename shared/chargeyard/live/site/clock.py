@@ -1,6 +1,6 @@
 """What the passing of time does to a site, and when it next needs attention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.site.accounts import account, roll_over
@@ -73,10 +73,10 @@ def next_turn(site: LiveSite) -> float:
     return min([*change, *(time for time in times if not site.due(time))])
 
 
-def next_full(site: LiveSite) -> float:
-    """When the first car is full, or has to slow down for its charging curve."""
+def next_full(site: LiveSite, cars: Iterable[Car]) -> float:
+    """When the first of these cars is full, or has to slow down for its charging curve."""
     soonest = NEVER
-    for car in site.state.cars.values():
+    for car in cars:
         if (kw := min(car.kw, car.draws_kw)) > 0 and (kwh := car.remaining_kwh):
             vehicle = site.vehicles.get(car.id)
             # An offline charger cannot be slowed down, so its curve would be due for ever.

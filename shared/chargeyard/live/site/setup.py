@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from chargeyard.live.config import SiteConfig
-from chargeyard.live.site.accounts import month_end
+from chargeyard.live.site.accounts import open_accounts
 from chargeyard.live.site.memory import PolicyMemory
 from chargeyard.live.site.state import FleetVehicle, Hold
 from chargeyard.live.site.vehicles import park, set_level
@@ -33,8 +33,7 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
     state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
     _muster(site)
-    state.totals.peak_kw = max(state.totals.peak_kw, site.supply.tariff.peak_so_far_kw)
-    state.totals.month_end = month_end(site)
+    open_accounts(site, earlier)
 
 
 def _rewired(site: LiveSite, outlet: str, hold: Hold) -> Hold:

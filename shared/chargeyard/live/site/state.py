@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pydantic import ConfigDict, TypeAdapter
 
 from chargeyard.live.answer import Block
+from chargeyard.live.site.bill import BillState
 from chargeyard.live.site.memory import PolicyMemory
 from chargeyard.live.site.timeline import Piece
 from chargeyard.model import Reservation, Trip
@@ -160,7 +161,7 @@ class Totals:
     trips: int = 0  # that have left
     unserved: int = 0
     fallbacks: int = 0
-    peak_kw: float = 0.0  # in this billing month
+    peak_kw: float = 0.0  # at any instant of this month; `bill` has what is paid for
     month_end: float = NEVER
 
 
@@ -199,6 +200,7 @@ class SiteState:
     upkeep_at: float = NEVER
     wake_at: float = 0.0  # the first of those three
     totals: Totals = field(default_factory=Totals)
+    bill: BillState = field(default_factory=BillState)
 
     def open_trips(self) -> dict[str, OpenTrip]:
         """Every run that has not left: the next of each trip by its id, later ones by their key."""

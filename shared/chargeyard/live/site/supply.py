@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from chargeyard.live.config import SiteConfig
+from chargeyard.live.site.demand import DemandMeter
 from chargeyard.live.site.state import CircuitSample, SiteState
 from chargeyard.live.site.timeline import HOUR, changes, lowest, pieces_of, value_at
 from chargeyard.model import Tariff
@@ -31,6 +32,11 @@ class GridSupply:
         self._limits = {c.id: lowest(pieces_of(c.limits)) for c in circuits if c.limits}
         self._base = {c.id: pieces_of(c.base_load) for c in circuits if c.base_load}
         self._prices = pieces_of(self.tariff.prices)
+        self.demand = DemandMeter(config, self.tariff, state)
+
+    def billed_tariff(self) -> Tariff:
+        """The configured tariff, with the month's peaks so far and the windows still ahead."""
+        return self.demand.billed_tariff()
 
     def limit_kw(self, time: float) -> list[float]:
         """The lowest limit in force."""
