@@ -1,16 +1,18 @@
 """Demand charges as the utility's meter sees them: on the site's mean draw in each interval."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.site.bill import PaidPeak
-from chargeyard.live.site.state import NEVER, SiteState
+from chargeyard.live.site.state import NEVER, NO_KWH, SiteState
 from chargeyard.live.site.timeline import HOUR, MOMENT, Piece, Timeline, instant, paint
 from chargeyard.model import DemandCharge, DemandWindow, Tariff, billing
 
 DEFAULT_INTERVAL_MINUTES = 15
+
+_END = attrgetter("end")
 
 
 class DemandMeter:
@@ -22,7 +24,6 @@ class DemandMeter:
         self._end = config.replay.end.timestamp() if config.replay else NEVER
         self.minutes = tariff.demand_interval_minutes or DEFAULT_INTERVAL_MINUTES
         self.charges = {charge.id: charge for charge in billing.demand_charges(tariff)}
-        self.priced = any(charge.per_kw for charge in self.charges.values())
         self._windows = {name: _painted([], row.windows) for name, row in self.charges.items()}
         if not self._bill.interval_end:  # The site is new, or was stored by release 1.0.
             self._bill.peaks[billing.FLAT] = PaidPeak(drawn_kw=state.totals.peak_kw)
@@ -39,15 +40,31 @@ class DemandMeter:
         tariff = self._tariff.model_copy(update={"demand_charges": listed})
         return billing.with_peaks(tariff, {name: self.paid_kw(name) for name in self.charges})
 
-    def applies(self, charge_id: str, start: float, end: float) -> bool:
-        """Whether the charge is paid on an interval from `start` to `end`."""
+    def changes(self, start: float, end: float) -> Iterator[float]:
+        """The times strictly between the two at which the power that is paid for may change."""
+        bill, priced = self._bill, [name for name, row in self.charges.items() if row.per_kw]
+        times = [time for name in priced for span in self.spans(name, start, end) for time in span]
+        hours = (self._state.now - bill.interval_start) / HOUR
+        if any(bill.interval_kwh > self.paid_kw(name) * hours + NO_KWH for name in priced):
+            times.append(bill.interval_end)  # Until then, what was drawn too much is made up for.
+        return (time for time in times if start < time < end)
+
+    def spans(self, charge_id: str, start: float, end: float) -> list[tuple[float, float]]:
+        """The runs of whole intervals that touch the charge's windows between two times."""
         if not self._windows[charge_id]:
-            return True
+            return [(-NEVER, NEVER)]
+        found, seconds = [], self.minutes * 60
         for line in (self._windows[charge_id], self._bill.windows.get(charge_id, [])):
-            index = bisect_right(line, start + MOMENT, key=attrgetter("end"))
-            if index < len(line) and line[index].start < end - MOMENT:
-                return True
-        return False
+            for index in range(bisect_right(line, start - seconds, key=_END), len(line)):
+                if (piece := line[index]).start >= end + seconds:
+                    break
+                last = self.start_of(piece.end - 2 * MOMENT)
+                found.append((self.start_of(piece.start), last + seconds))
+        return found
+
+    def start_of(self, time: float) -> float:
+        """When the interval that holds `time` began."""
+        return billing.interval_start(instant(time + MOMENT), self.minutes, self._zone).timestamp()
 
     def close_interval(self) -> None:
         """Pay for the running interval, which is over, and begin the next."""
@@ -56,7 +73,7 @@ class DemandMeter:
         kw = max(bill.interval_kwh, 0.0) * HOUR / (end - start)
         bill.day_peak_kw = max(bill.day_peak_kw, kw)
         for name, charge in self.charges.items():
-            if self.applies(name, end - self.minutes * 60, end):
+            if any(a <= start + MOMENT < b for a, b in self.spans(name, start, end)):
                 peak = bill.peaks.setdefault(name, PaidPeak())
                 rise = max(kw - peak.kw, 0.0)
                 self._state.totals.demand_cost += rise * charge.per_kw
@@ -99,8 +116,7 @@ class DemandMeter:
         return charge.model_copy(update={"windows": windows or charge.windows[:1]})
 
     def _open_interval(self, start: float) -> None:
-        began = billing.interval_start(instant(start + MOMENT), self.minutes, self._zone)
-        end = began.timestamp() + self.minutes * 60
+        end = self.start_of(start) + self.minutes * 60
         self._bill.interval_start, self._bill.interval_kwh = start, 0.0
         self._bill.interval_end = min(end, self._end) if start + MOMENT < self._end else end
 

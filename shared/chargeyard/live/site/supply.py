@@ -8,11 +8,11 @@ import numpy as np
 
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.site.demand import DemandMeter
+from chargeyard.live.site.paid_room import billed_load
 from chargeyard.live.site.state import CircuitSample, SiteState
 from chargeyard.live.site.timeline import HOUR, changes, lowest, pieces_of, value_at
 from chargeyard.model import Tariff
 from chargeyard.model.wiring import Wiring
-from chargeyard.solvers.demand import Demand
 from chargeyard.solvers.grid import Grid
 
 _UNHEARD = CircuitSample(0.0, -math.inf)
@@ -102,9 +102,9 @@ class GridSupply:
         return sorted(found)
 
     def changes(self, start: float, end: float) -> list[float]:
-        """The times strictly between the two at which headroom or price may change."""
+        """The times strictly between the two at which headroom, price or bill may change."""
         prices = chain(changes(self._prices, start, end), changes(self._state.prices, start, end))
-        return sorted({*self.power_changes(start, end), *prices})
+        return sorted({*self.power_changes(start, end), *prices, *self.demand.changes(start, end)})
 
     def grid(self, edges: Sequence[float], taken_kw: Sequence[float]) -> Grid:
         """The slots between `edges` as solvers see them, in hours since the first edge.
@@ -123,18 +123,17 @@ class GridSupply:
         dearest = max((price for price in known if price is not None), default=0.0)
         prices = np.array([dearest if price is None else price for price in known])
         lowest_room = np.minimum.reduceat(room, firsts) - np.asarray(taken_kw)
+        billed = billed_load(self.demand, self._state, np.asarray(edges), cuts, base)
         return Grid(
             wiring=self.wiring,
             edges=(np.asarray(edges) - start) / HOUR,
             exact=False,
             parent=np.array(self.wiring.parents, dtype=np.int64),
             headroom_kw=np.ascontiguousarray(np.maximum(lowest_room, 0).T),
-            base_kw=np.maximum.reduceat(base, firsts),
+            base_kw=billed.base_kw,
             price=np.add.reduceat(prices * np.diff(cuts), firsts) / np.diff(edges),
             export_price=tariff.export_per_kwh,
-            demand=Demand.flat(
-                tariff.demand_charge_per_kw, self._state.totals.peak_kw, np.diff(edges) / HOUR
-            ),
+            demand=billed.demand,
         )
 
     def _fresh_until(self, name: str) -> float:

@@ -45,6 +45,4 @@ def _admit(
         spaces.take(offers[pool])
 
 
-POLICY = Policy(
-    _decide, EVERYTHING & ~(Feature.DEMAND_INTERVAL | Feature.DEMAND_WINDOWS | Feature.HANDOVER)
-)
+POLICY = Policy(_decide, EVERYTHING & ~Feature.HANDOVER)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from chargeyard.live.policies.parking.rolling import habits
+from chargeyard.live.policies.parking.rolling.caps import cheapest_caps_kw
 from chargeyard.live.policies.parking.rolling.flow import Weights, schedule
 from chargeyard.live.policies.parking.rolling.lookahead import (
     Lookahead,
@@ -43,11 +44,11 @@ def _decide(site: LiveSite) -> Orders:
     view = look_ahead(site, cars, min(max(_CELLS // len(cars), _FEWEST_SLOTS), _MOST_SLOTS))
     expected_kw, possible_kw = habits.coming_kw(site, view.edges[:-1])
     worth = _whole_worth(site, cars) if site.all_or_nothing else view.lot.worth
-    cap_kw = _best_peak_kw(site, view, worth, expected_kw)
+    cap_kw = np.broadcast_to(_best_peak_kw(site, view, worth, expected_kw), view.grid.slots)
     crowding = _crowding(site, view, possible_kw, cap_kw if view.grid.demand_price else math.inf)
     kw = schedule(site, view, Weights(worth, crowding, habits.early_share(site), cap_kw))
     orders = view.orders(kw)
-    orders.kw = setpoints(site, view, orders.kw, cap_kw)
+    orders.kw = setpoints(site, view, orders.kw, float(cap_kw[0]))
     return orders
 
 
@@ -62,7 +63,7 @@ def _whole_worth(site: LiveSite, cars: list[Car]) -> Floats:
     return worth
 
 
-def _crowding(site: LiveSite, view: Lookahead, coming_kw: Floats, cap_kw: float) -> Floats:
+def _crowding(site: LiveSite, view: Lookahead, coming_kw: Floats, cap_kw: Floats | float) -> Floats:
     """By slot, the share of the site that cars which are not charging yet may want."""
     cars, carried = site.state.cars.values(), view.lot.headroom_kw.copy()
     if site.chargers and any(car.remaining_kwh and not car.charger_id for car in cars):
@@ -74,12 +75,14 @@ def _crowding(site: LiveSite, view: Lookahead, coming_kw: Floats, cap_kw: float)
             carried[circuit] = np.minimum(carried[circuit], below[circuit])
         below[parents[circuit]] += carried[circuit] if circuit else 0
     plugs_kw = sum(charger.max_kw for charger in site.chargers.values()) or math.inf
-    site_kw = np.minimum(carried[0], min(plugs_kw, cap_kw))
+    site_kw = np.minimum(carried[0], np.minimum(plugs_kw, cap_kw))
     return np.asarray(np.minimum(coming_kw / np.maximum(site_kw, NO_KW), 1))
 
 
-def _best_peak_kw(site: LiveSite, view: Lookahead, worth: Floats, coming_kw: Floats) -> float:
-    """The peak that is best for the demand charge or, with no prices at all, the lowest."""
+def _best_peak_kw(
+    site: LiveSite, view: Lookahead, worth: Floats, coming_kw: Floats
+) -> Floats | float:
+    """The peaks that are best for the demand charges or, with no prices at all, the lowest."""
     grid = view.grid
     priced = site.config.tariff is not None or bool(site.state.prices)
     if priced and not grid.demand_price:
@@ -87,6 +90,11 @@ def _best_peak_kw(site: LiveSite, view: Lookahead, worth: Floats, coming_kw: Flo
     supply = PowerNetwork(view.lot._replace(worth=np.where(worth < 0, 0, worth + 1e-9)))
     kwh = supply.reserve(supply.lot.paying(), site.over)
     grid = replace(grid, base_kw=grid.base_kw + np.append(0, coming_kw[1:]))
+    if not grid.demand.is_flat:
+        caps_kw = cheapest_caps_kw(supply, grid, kwh, site.over)
+        if site.over():
+            raise OutOfTimeError
+        return caps_kw
     if priced:
         best = timing.cheapest(supply, grid, kwh, np.zeros_like(kwh), site.over)
         peak_kw = 0.0 if best is None else float((best.kw.sum(0) + grid.base_kw).max())
@@ -108,7 +116,7 @@ def _queue(site: LiveSite, car: Car) -> float:
 
 POLICY = Policy(
     _decide,
-    EVERYTHING & ~(Feature.DEMAND_INTERVAL | Feature.DEMAND_WINDOWS | Feature.HANDOVER),
+    EVERYTHING & ~Feature.HANDOVER,
     learn=habits.learn,
     queue=_queue,
 )

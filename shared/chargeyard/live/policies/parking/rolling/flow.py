@@ -44,7 +44,7 @@ class Weights(NamedTuple):
     worth: Floats  # by car: money per kWh; negative for one that is to get nothing
     crowding: Floats  # by slot: the share of each circuit that later arrivals may want
     early_share: float  # of its stated stay that a car cuts off
-    cap_kw: float  # the site's load above which the peak rises
+    cap_kw: Floats  # by slot: the site's load above which a peak rises
 
 
 def schedule(site: LiveSite, view: Lookahead, weights: Weights) -> Floats:
