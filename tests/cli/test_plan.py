@@ -124,3 +124,12 @@ def test_the_report_may_not_replace_the_previous_plan(cli, depot):
     cli("plan", depot, "--out", "old.json")
     assert cli("plan", depot, "--previous", "old.json", "--report", "old.json").status == 2
     assert cli("check", depot, "old.json").status == 0
+
+
+@pytest.mark.parametrize("flag", ["--trips", "--limit-kw", "--out"])
+def test_a_flag_that_takes_one_value_is_refused_twice(cli, flag):
+    ended = cli("plan", flag, "1", "--quiet", "-q", f"{flag}=2")
+    assert (ended.status, ended.err) == (
+        2,
+        f"error: {flag}: is given 2 times, but takes one value\n",
+    )

@@ -1,6 +1,7 @@
 """Run the importers as a user does, in this process."""
 
 import json
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,17 @@ def refusal(command, *arguments):
 
 def per_kwh(tariff):
     return [price["per_kwh"] for price in tariff["prices"]]
+
+
+def moment(text):
+    return datetime.fromisoformat(text)
+
+
+def hours_of(interval):
+    return (moment(interval["end"]) - moment(interval["start"])) / timedelta(hours=1)
+
+
+def csv_of(header, rows):
+    """A table with a line for each row, which is text or a tuple of cells."""
+    lines = (row if isinstance(row, str) else ",".join(map(str, row)) for row in rows)
+    return "\n".join([header, *lines])

@@ -93,8 +93,8 @@ def test_frequencies_take_as_many_vehicles_as_run_at_once(feed):
     frequencies = "trip_id,start_time,end_time,headway_secs\nout,06:00:00,08:30:00,1800"
     found = trips(feed(frequencies=frequencies, trips=FEED["trips"].rpartition("\n")[0]))
     assert [(t["id"], t["start"][11:16], t["end"][11:16], t["distance_km"]) for t in found] == [
-        ("block-7#1", "05:00", "08:00", 33),
-        ("block-7#2", "05:30", "07:30", 22),
+        ("block-7#1", "05:00", "08:00", pytest.approx(33 + 2 * KM, abs=0.002)),
+        ("block-7#2", "05:30", "07:30", pytest.approx(22 + KM, abs=0.002)),
     ]
 
 
@@ -116,3 +116,33 @@ def test_a_feed_and_its_imported_trips_give_the_same_problem(feed, write):
     saved = write(json.dumps({"trips": trips(feed())}), "trips.json")
     assert built("--trips", feed(), *rest) == built("--trips", saved, *rest)
     assert "check --date" in refusal(built, "--trips", saved, *rest, "--date=2027-03-12")
+
+
+def test_empty_runs_within_a_block_are_counted(feed):
+    twice_out = TIMES.format(length=12000, zero=0).replace("B,1,", "A,1,").replace("A,2,", "B,2,")
+    found = imported("gtfs", feed(stop_times=twice_out), "--date=2027-03-09")
+    assert found["trips"][0]["distance_km"] == 36
+    assert "12 km of empty runs" in found.notes
+
+
+def test_trips_on_demand_are_left_out_with_a_note(feed):
+    header, *calls = TIMES.format(length=11000, zero=0).splitlines()
+    header += ",location_id,start_pickup_drop_off_window,end_pickup_drop_off_window"
+    zone = "{},,,,{},,town,08:00:00,18:00:00"
+    calls += [zone.format("dial", 1), zone.format("dial", 2), zone.format("home", 2)]
+    stop_times = "\n".join([header, *calls]).replace("A,2,", "A,3,")
+    path = feed(stop_times=stop_times, trips=FEED["trips"] + "\nbus,all,dial,,")
+    found = imported("gtfs", path, "--date=2027-03-09")
+    assert [(trip["id"], trip["distance_km"]) for trip in found["trips"]] == [("block-7", 22)]
+    assert "1 GTFS-Flex trips are left out" in found.notes
+
+
+def test_a_plan_from_a_feed_ends_at_the_next_days_own_first_departure(feed):
+    path = feed(
+        calendar_dates="service_id,date,exception_type\nall,20270310,2\nfair,20270310,1",
+        trips=FEED["trips"] + "\nbus,fair,extra,9,s",
+        stop_times=TIMES.format(length=11000, zero=0)
+        + "\nextra,7:30:00,7:30:00,A,1,0\nextra,8:00:00,8:00:00,B,2,11000",
+    )
+    problem = built("--trips", path, "--vehicles", EXAMPLES / "vehicles.csv", *DAY)
+    assert problem["horizon"]["end"] == "2027-03-10T06:30:00Z"

@@ -230,7 +230,7 @@ def test_the_michigan_feed_plans_in_one_command(write, tmp_path):
     assert CliRunner().invoke(build_app(), list(map(str, command))).exit_code == 0
     problem, plan = load_problem(tmp_path / "problem.json"), load_plan(tmp_path / "plan.json")
     trips = problem.fleet.trips
-    assert (len(trips), round(sum(trip.distance_km for trip in trips))) == (83, 8456)
+    assert (len(trips), round(sum(trip.distance_km for trip in trips))) == (83, 8633)
     assert max(trip.end for trip in trips).isoformat() == "2022-02-09T07:35:00+00:00"
     assert plan.assignments
     assert not referee_faults(problem, plan)

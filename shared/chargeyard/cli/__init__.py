@@ -8,6 +8,10 @@ from importlib import import_module
 
 import typer
 
+from chargeyard.cli.groups import EachFlagOnce
+
+# Fewer faults of one kind than this are easier to mend with a line each.
+_LEAST_ALIKE = 6
 _MODULES = (
     "plan",
     "check",
@@ -25,6 +29,7 @@ _MODULES = (
 def build_app() -> typer.Typer:
     """All commands as one application."""
     app = typer.Typer(
+        cls=EachFlagOnce,
         help="Plan and dispatch electric-vehicle charging.",
         add_completion=False,
         no_args_is_help=True,
@@ -53,10 +58,11 @@ def main() -> None:
 
 
 def _explain(error: Exception) -> int:
+    from chargeyard.formats.alike import condensed
     from chargeyard.model import ChargeyardError, InvalidInputError
 
     if isinstance(error, InvalidInputError):
-        for fault in error.faults:
+        for fault in condensed(error.faults, _LEAST_ALIKE):
             print(f"error: {fault}", file=sys.stderr)
         return 2
     if isinstance(error, ChargeyardError | OSError):

@@ -2,9 +2,39 @@
 
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import is_dataclass
 from typing import Any
+
+from typer.core import TyperGroup
+
+from chargeyard.cli.output import say
+
+# Scripts set this and then pass on their user's flags. It changes nothing of what is read.
+_OVERRIDABLE = "--time-limit"
+
+
+class EachFlagOnce(TyperGroup):
+    """Refuses a flag that takes one value and is given two, of which the last would win unseen."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Look through the words of the command that is named, before it is run."""
+        command: Any = self
+        words = list(args)
+        while words and words[0] in getattr(command, "commands", ()):
+            command = command.commands[words.pop(0)]
+        context = command.context_class(command, resilient_parsing=True)
+        given = command.make_parser(context).parse_args(words)[2]
+        for flag, count in Counter(given).items():
+            if count == 1 or flag.multiple or flag.is_flag:
+                continue
+            if flag.opts[0] != _OVERRIDABLE:
+                from chargeyard.model.errors import invalid
+
+                raise invalid(flag.opts[0], f"is given {count} times, but takes one value")
+            say(f"{_OVERRIDABLE} is given {count} times: the last holds.")
+        return super().parse_args(ctx, args)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

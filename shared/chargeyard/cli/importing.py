@@ -11,6 +11,7 @@ import typer
 from chargeyard.cli.groups import with_groups
 from chargeyard.cli.output import check_writable, emit
 from chargeyard.cli.reading import (
+    ChargeOptions,
     DateOption,
     DayCount,
     FeedOptions,
@@ -47,18 +48,20 @@ def prices(
     days: DayCount = 1,
     out: _Out = None,
     pricing: PriceOptions,
+    charges: ChargeOptions,
     tables: TableOptions,
 ) -> None:
-    """Print the tariff of a day, from a market's download or a time-of-use table."""
+    """Print the tariff of a day, from a market's download, a table or the URDB."""
     from chargeyard.formats.prices.tariff import read_prices
     from chargeyard.formats.spans import TimeWindow
 
-    check_writable({"--out": out}, files)
+    check_writable({"--out": out}, [*files, charges.demand_charges])
     asked, reading = days_of(date, days, time_zone), tables.reading()
     window = TimeWindow(asked.start, asked.end)
     found = read_prices(files, window, asked.zone, pricing.terms(), reading)
+    tariff = charges.charges().laid_over(found.tariff(window), window, asked.zone, reading)
     reading.finish()
-    _write(found.tariff(window).model_dump(mode="json", exclude_defaults=True), out)
+    _write(tariff.model_dump(mode="json", exclude_defaults=True), out)
 
 
 @_import.command()

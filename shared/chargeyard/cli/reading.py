@@ -5,14 +5,19 @@ import math
 import re
 import sys
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import BadParameter, Option
 
 if TYPE_CHECKING:
     from chargeyard.formats.days import Days
+    from chargeyard.formats.prices.charges import Charges
     from chargeyard.formats.prices.tariff import Terms
-    from chargeyard.formats.reading import Reading
+    from chargeyard.formats.reading import PerSheet, Reading
+
+# The model's longest horizon, which cannot be imported without slowing `--help`.
+_MOST_DAYS = 35
 
 
 def finite(value: float | None) -> float | None:
@@ -22,9 +27,21 @@ def finite(value: float | None) -> float | None:
     return value
 
 
+def file_option(text: str) -> Any:
+    """An option that names a file."""
+    return Option(metavar="FILE", help=text)
+
+
+def amount_option(metavar: str, text: str, least: float | None = 0) -> Any:
+    """An option that takes a finite number."""
+    return Option(metavar=metavar, min=least, callback=finite, help=text)
+
+
 DateOption = Option("--date", metavar="YYYY-MM-DD", help="The local day.")
 ZoneOption = Option("--time-zone", metavar="ZONE", help="The site's zone, such as Europe/Oslo.")
-DayCount = Annotated[int, Option("--days", min=1, max=7, help="How many days, from --date on.")]
+DayCount = Annotated[
+    int, Option("--days", min=1, max=_MOST_DAYS, help="How many days, from --date on.")
+]
 WithoutBlocks = Annotated[
     bool, Option("--without-blocks", help="Take each trip of a GTFS feed with no blocks alone.")
 ]
@@ -42,7 +59,7 @@ class FeedOptions:
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only rows with this value.")
     ] = None
     file_time_zone: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="ZONE", help="The zone of times with no offset, if not the site's."),
     ] = None
     skip_bad_rows: Annotated[
@@ -52,13 +69,13 @@ class FeedOptions:
     def reading(self) -> "Reading":
         """These options for the readers, whose notes go to standard error."""
         from chargeyard.formats.days import zone_named
-        from chargeyard.formats.reading import Reading, ReadingOptions
+        from chargeyard.formats.reading import PerSheet, Reading, ReadingOptions
 
-        zone = self.file_time_zone
+        flag = "--file-time-zone"
         return Reading(
             units=ReadingOptions("--unit", self.unit or ()),
             where=ReadingOptions("--where", self.where or ()),
-            zone=zone_named(zone, "--file-time-zone") if zone else None,
+            zone=PerSheet(flag, self.file_time_zone or (), lambda name: zone_named(name, flag)),
             skip_bad_rows=self.skip_bad_rows,
             note=note,
         )
@@ -77,13 +94,16 @@ class TableOptions(FeedOptions):
         Option("--set", metavar="FIELD=VALUE", help="The value of a field in rows that lack it."),
     ] = None
     sheet: Annotated[
-        list[str] | None, Option(metavar="NAME", help="The worksheet to read in a workbook.")
+        list[str] | None,
+        Option(metavar="NAME", help="The worksheet of a workbook, or list in JSON."),
     ] = None
     date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, Option(help="How to read dates such as 03/04/2026.")
+        list[str] | None,
+        Option(metavar="dmy|mdy|ymd", help="How to read dates such as 03/04/2026."),
     ] = None
     decimal: Annotated[
-        Literal["point", "comma"] | None, Option(help="The decimal mark, for numbers like 1.234.")
+        list[str] | None,
+        Option(metavar="point|comma", help="The decimal mark, for numbers like 1.234."),
     ] = None
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="The code page of text files, such as cp1250.")
@@ -104,8 +124,8 @@ class TableOptions(FeedOptions):
             columns=ReadingOptions("--map", self.map_ or ()),
             defaults=ReadingOptions("--set", self.set_ or ()),
             worksheets=self.sheet or (),
-            date_order=self.date_order,
-            decimal=self.decimal and {"point": ".", "comma": ","}[self.decimal],
+            date_order=_choice("--date-order", self.date_order, dmy="dmy", mdy="mdy", ymd="ymd"),
+            decimal=_choice("--decimal", self.decimal, point=".", comma=","),
             encoding=self.encoding,
             repeated_hour=self.repeated_hour,
         )
@@ -131,14 +151,68 @@ class PriceOptions:
     repeat_prices: Annotated[
         bool, Option("--repeat-prices", help="Fill gaps with the prices of 24 hours before.")
     ] = False
+    tier: Annotated[
+        int | None, Option(metavar="N", min=1, help="The tier of a URDB tariff that has several.")
+    ] = None
 
     def terms(self) -> "Terms":
         """These options for the price reader."""
         from chargeyard.formats.prices.tariff import Terms
 
         return Terms(
-            self.select or (), self.fee, self.tax_percent, self.currency, self.repeat_prices
+            self.select or (),
+            self.fee,
+            self.tax_percent,
+            self.currency,
+            self.repeat_prices,
+            self.tier,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChargeOptions:
+    """What the site pays or earns beside the price of energy."""
+
+    demand_charge: Annotated[float | None, amount_option("PER_KW", "The price of a new peak.")] = (
+        None
+    )
+    demand_charges: Annotated[Path | None, file_option("A sheet of demand charges with hours.")] = (
+        None
+    )
+    demand_interval_minutes: Annotated[
+        int | None, Option(metavar="MINUTES", help="Peaks are means over 5, 10, 15, 30 or 60.")
+    ] = None
+    peak_so_far_kw: Annotated[
+        list[str] | None,
+        Option(metavar="[CHARGE=]KW", help="The peak already paid for, or that of one charge."),
+    ] = None
+    export_price: Annotated[
+        float | None, amount_option("PER_KWH", "What surplus solar earns.", None)
+    ] = None
+
+    def charges(self) -> "Charges":
+        """These options for the tariff."""
+        from chargeyard.formats.prices.charges import Charges, peaks_in
+
+        named = {
+            "demand_charge_per_kw": self.demand_charge,
+            "demand_interval_minutes": self.demand_interval_minutes,
+            "export_per_kwh": self.export_price,
+        }
+        terms = {name: value for name, value in named.items() if value is not None}
+        return Charges(terms, peaks_in(self.peak_so_far_kw or ()), self.demand_charges)
+
+
+def _choice(flag: str, texts: list[str] | None, **meanings: str) -> "PerSheet[str]":
+    from chargeyard.formats.reading import PerSheet
+    from chargeyard.model.errors import invalid
+
+    def meaning(text: str) -> str:
+        if text not in meanings:
+            raise invalid(flag, f"{text!r} is not one of {', '.join(meanings)}")
+        return meanings[text]
+
+    return PerSheet(flag, texts or (), meaning)
 
 
 def day_of(text: str) -> datetime.date:

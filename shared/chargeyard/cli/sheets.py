@@ -8,14 +8,17 @@ from typer import Option
 
 from chargeyard.cli.output import STANDARD_OUTPUT, check_writable, write_file
 from chargeyard.cli.reading import (
+    ChargeOptions,
     DateOption,
     DayCount,
     PriceOptions,
     TableOptions,
     WithoutBlocks,
     ZoneOption,
+    amount_option,
     days_of,
-    finite,
+    file_option,
+    note,
 )
 
 if TYPE_CHECKING:
@@ -23,43 +26,18 @@ if TYPE_CHECKING:
     from chargeyard.model import Problem
 
 
-def _file(text: str) -> Any:
-    return Option(metavar="FILE", help=text)
-
-
-def _amount(metavar: str, text: str, least: float | None = 0) -> Any:
-    return Option(metavar=metavar, min=least, callback=finite, help=text)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Charges:
-    """What the site pays or earns beside the price of energy."""
-
-    demand_charge: Annotated[float | None, _amount("PER_KW", "The price of a new peak.")] = None
-    peak_so_far_kw: Annotated[float | None, _amount("KW", "The peak already paid for.")] = None
-    export_price: Annotated[float | None, _amount("PER_KWH", "What surplus solar earns.", None)] = (
-        None
-    )
-
-    def of_tariff(self) -> dict[str, float]:
-        """Those that are given, by their names in the tariff."""
-        named = {
-            "demand_charge_per_kw": self.demand_charge,
-            "peak_so_far_kw": self.peak_so_far_kw,
-            "export_per_kwh": self.export_price,
-        }
-        return {name: value for name, value in named.items() if value is not None}
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Rules:
     """Fields of the fleet, and last that of the car park."""
 
     turnaround_minutes: Annotated[
-        float | None, _amount("MINUTES", "The least time between trips.")
+        float | None, amount_option("MINUTES", "The least time between trips.")
+    ] = None
+    ready_minutes: Annotated[
+        float | None, amount_option("MINUTES", "No charging for so long before a trip leaves.")
     ] = None
     reserve_percent: Annotated[
-        float | None, _amount("PERCENT", "A margin on each trip's energy.")
+        float | None, amount_option("PERCENT", "A margin on each trip's energy.")
     ] = None
     full_recharge: Annotated[
         bool, Option("--full-recharge", help="Vehicles leave only when full.")
@@ -76,25 +54,39 @@ class _Rules:
 class Sheets:
     """What stands in for a problem file."""
 
-    vehicles: Annotated[Path | None, _file("A sheet of vehicles, in place of PROBLEM.")] = None
-    trips: Annotated[Path | None, _file("A sheet of trips, or a GTFS feed.")] = None
-    sessions: Annotated[Path | None, _file("A sheet of parked cars, in place of PROBLEM.")] = None
-    prices: Annotated[list[Path] | None, _file("A price download or time-of-use table.")] = None
-    limit_kw: Annotated[float | None, _amount("KW", "The limit of the grid connection.")] = None
+    vehicles: Annotated[Path | None, file_option("A sheet of vehicles, in place of PROBLEM.")] = (
+        None
+    )
+    trips: Annotated[Path | None, file_option("A sheet of trips, or a GTFS feed.")] = None
+    sessions: Annotated[
+        Path | None, file_option("A sheet of parked cars, in place of PROBLEM.")
+    ] = None
+    prices: Annotated[list[Path] | None, file_option("A price download or time-of-use table.")] = (
+        None
+    )
+    limit_kw: Annotated[float | None, amount_option("KW", "The limit of the grid connection.")] = (
+        None
+    )
     date: Annotated[str | None, DateOption] = None
     time_zone: Annotated[str | None, ZoneOption] = None
-    save_problem: Annotated[Path | None, _file("Write the problem that was built, as JSON.")] = None
+    save_problem: Annotated[
+        Path | None, file_option("Write the problem that was built, as JSON.")
+    ] = None
     days: DayCount = 1
     start: Annotated[str | None, Option(metavar="TIME", help="When the horizon starts.")] = None
     end: Annotated[str | None, Option(metavar="TIME", help="When the horizon ends.")] = None
     step_minutes: Annotated[int, Option(min=1, max=60, help="The length of a step.")] = 15
-    site: Annotated[Path | None, _file("The site, as JSON or YAML.")] = None
-    circuits: Annotated[Path | None, _file("A sheet of circuits.")] = None
-    chargers: Annotated[Path | None, _file("A sheet of chargers.")] = None
-    base_load: Annotated[Path | None, _file("A sheet of other load and solar.")] = None
+    site: Annotated[Path | None, file_option("The site, as JSON or YAML.")] = None
+    circuits: Annotated[Path | None, file_option("A sheet of circuits.")] = None
+    chargers: Annotated[Path | None, file_option("A sheet of chargers.")] = None
+    base_load: Annotated[list[Path] | None, file_option("Other load. Several add up.")] = None
+    solar: Annotated[list[Path] | None, file_option("What panels produce. Several add up.")] = None
+    handover_minutes: Annotated[
+        float | None, amount_option("MINUTES", "A charger's pause between two vehicles.")
+    ] = None
     without_blocks: WithoutBlocks = False
     rules: _Rules = field(default_factory=_Rules)
-    charges: _Charges = field(default_factory=_Charges)
+    charges: ChargeOptions = field(default_factory=ChargeOptions)
     pricing: PriceOptions = field(default_factory=PriceOptions)
     tables: TableOptions = field(default_factory=TableOptions)
 
@@ -129,7 +121,8 @@ class Sheets:
 
     def _inputs(self) -> list[Path]:
         work = (self.vehicles, self.trips, self.sessions, *(self.prices or ()))
-        return list(filter(None, (*work, self.site, self.circuits, self.chargers, self.base_load)))
+        site = (self.site, self.circuits, self.chargers, self.charges.demand_charges)
+        return list(filter(None, (*work, *site, *(self.base_load or ()), *(self.solar or ()))))
 
     def _order(self) -> "Order":
         from chargeyard.formats.assemble import Order
@@ -139,6 +132,11 @@ class Sheets:
         site = load_site(self.site) if self.site else Site()
         zone = self.time_zone or (site.time_zone if "time_zone" in site.model_fields_set else None)
         self._check(zone)
+        for name, value in (("time_zone", zone), ("handover_minutes", self.handover_minutes)):
+            if value is not None:
+                if name in site.model_fields_set and (own := getattr(site, name)) != value:
+                    note(f"--{name.replace('_', '-')} {value} replaces the {own} of {self.site}")
+                site = site.model_copy(update={name: value})
         return Order(
             days=days_of(self.date or "", self.days, zone or ""),
             vehicles=self.vehicles,
@@ -147,7 +145,8 @@ class Sheets:
             prices=self.prices or (),
             circuits=self.circuits,
             chargers=self.chargers,
-            base_load=self.base_load,
+            base_load=self.base_load or (),
+            solar=self.solar or (),
             site=site,
             limit_kw=self.limit_kw,
             start=self.start,
@@ -156,7 +155,7 @@ class Sheets:
             without_blocks=self.without_blocks,
             terms=self.pricing.terms(),
             rules={name: value for name, value in asdict(self.rules).items() if value},
-            charges=self.charges.of_tariff(),
+            charges=self.charges.charges(),
         )
 
     def _check(self, zone: str | None) -> None:
@@ -176,6 +175,9 @@ class Sheets:
             Fault(flag, "is required to plan from sheets") for flag in needed if flag not in given
         ]
         faults += [Fault(flag, f"does not go with {kind}") for flag in given if flag in idle]
+        for flag, paths in (("--base-load", self.base_load or []), ("--solar", self.solar or [])):
+            if twice := [path for n, path in enumerate(paths) if path in paths[:n]]:
+                note(f"{flag} {twice[0]} is given twice, and counts twice")
         if not self.prices:
             faults += [
                 Fault(f, "needs --prices") for f in _given(self.charges) + _given(self.pricing)

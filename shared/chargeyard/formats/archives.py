@@ -8,14 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from chargeyard.formats.source import Source, read_capped
+from chargeyard.formats.source import Source, check_ratio, read_capped
 from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.limits import MAX_BYTES
 
 ZIP_MARK = b"PK\x03\x04"
 _MAX_MEMBERS = 10_000
-# Timetables and workbooks pack about 10 to 1, and a bomb 1,000 to 1.
-_MAX_RATIO = 100
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -74,6 +72,6 @@ def _check_sizes(infos: list[zipfile.ZipInfo], name: str, max_bytes: int) -> Non
         raise invalid(name, f"holds {len(infos):,} files; the limit is {_MAX_MEMBERS:,}")
     if any(info.flag_bits & 1 for info in infos):
         raise invalid(name, "is protected by a password: unpack it first")
-    most = min(max_bytes, max(MAX_BYTES, _MAX_RATIO * sum(info.compress_size for info in infos)))
-    if size > most:
-        raise invalid(name, f"unpacks to {size >> 20:,} MiB; the limit is {most >> 20:,} MiB")
+    if size > max_bytes:
+        raise invalid(name, f"unpacks to {size >> 20:,} MiB; the limit is {max_bytes >> 20:,} MiB")
+    check_ratio(size, sum(info.compress_size for info in infos), name)

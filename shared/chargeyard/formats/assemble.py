@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from chargeyard.formats.alike import condensed
 from chargeyard.formats.days import Days, local
 from chargeyard.formats.horizon import Reach, adjusted, fleet_reach, parking_reach
+from chargeyard.formats.loads.load import BASE_LOAD, SOLAR, added_up, read_load
+from chargeyard.formats.prices.charges import Charges
 from chargeyard.formats.prices.tariff import Terms, read_prices
-from chargeyard.formats.reading import Reading, Record
+from chargeyard.formats.reading import SHEET_KINDS, Reading, Record
 from chargeyard.formats.sessions import read_sessions
-from chargeyard.formats.site import read_base_load, read_chargers, read_circuits
-from chargeyard.formats.spans import TimeWindow, gaps
-from chargeyard.formats.trips import read_trips
-from chargeyard.formats.vehicles import read_vehicles
-from chargeyard.model import Problem, Site, parse_problem
+from chargeyard.formats.site import read_chargers, read_circuits
+from chargeyard.formats.spans import Span, TimeWindow, gaps
+from chargeyard.formats.trips import Timetable, read_trips
+from chargeyard.formats.vehicles import match_tags, read_vehicles
+from chargeyard.model import Problem, Site, Tariff, parse_problem
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
 
 Lists = dict[str, list[Record]]
@@ -28,7 +31,7 @@ _GRID = "grid"
 class Order:
     """The files of one problem, and what the user adds to them.
 
-    `rules` and `charges` are further fields of the problem's kind and of its tariff.
+    `rules` are further fields of the problem's kind.
     """
 
     days: Days
@@ -38,7 +41,8 @@ class Order:
     prices: Sequence[Path] = ()
     circuits: Path | None = None
     chargers: Path | None = None
-    base_load: Path | None = None
+    base_load: Sequence[Path] = ()
+    solar: Sequence[Path] = ()
     site: Site = field(default_factory=Site)
     limit_kw: float | None = None
     start: str | None = None
@@ -47,16 +51,17 @@ class Order:
     without_blocks: bool = False
     terms: Terms = field(default_factory=Terms)
     rules: Mapping[str, Any] = field(default_factory=dict)
-    charges: Mapping[str, Any] = field(default_factory=dict)
+    charges: Charges = field(default_factory=Charges)
 
 
 def assemble(order: Order, reading: Reading) -> Problem:
     """The problem that the files describe. Faults name the file and line that they come from."""
-    lists, days = _read_lists(order, reading), order.days
+    reading = replace(reading, kinds=[kind for kind in SHEET_KINDS if getattr(order, kind, None)])
+    (lists, timetable), days = _read_lists(order, reading), order.days
     if order.sessions:
         kind, work, reach = "parking", ["sessions"], parking_reach(lists["sessions"], days)
     else:
-        kind, work, reach = "fleet", ["vehicles", "trips"], fleet_reach(lists["trips"], days)
+        kind, work, reach = "fleet", ["vehicles", "trips"], fleet_reach(timetable, days)
     reach = adjusted(reach, days, order.start, order.end, timedelta(minutes=order.step_minutes))
     window, tariff = _priced(order, reach, reading)
     site = _site(order, lists, window, reading)
@@ -70,15 +75,21 @@ def assemble(order: Order, reading: Reading) -> Problem:
     try:
         return parse_problem(data)
     except InvalidInputError as error:
-        raise InvalidInputError(_placed(fault, lists) for fault in error.faults) from None
+        raise InvalidInputError(condensed(_placed(f, lists) for f in error.faults)) from None
 
 
-def _read_lists(order: Order, reading: Reading) -> Lists:
+def _read_lists(order: Order, reading: Reading) -> tuple[Lists, Timetable]:
     """Read every sheet, so that one run lists the faults of all."""
-    days = order.days
+    days, timetable = order.days, Timetable([])
+
+    def trips(path: Path) -> list[Record]:
+        nonlocal timetable
+        timetable = read_trips(path, days, reading, order.without_blocks)
+        return timetable.trips
+
     readers: dict[str, Callable[[Path], list[Record]]] = {
         "vehicles": lambda path: read_vehicles(path, days, reading),
-        "trips": lambda path: read_trips(path, days, reading, order.without_blocks),
+        "trips": trips,
         "sessions": lambda path: read_sessions(path, days, reading),
         "circuits": lambda path: read_circuits(path, reading),
         "chargers": lambda path: read_chargers(path, reading),
@@ -92,12 +103,11 @@ def _read_lists(order: Order, reading: Reading) -> Lists:
             faults += error.faults
     if faults:
         raise InvalidInputError(faults)
-    return lists
+    match_tags(lists.get("vehicles", []), timetable.trips)
+    return lists, timetable
 
 
-def _priced(
-    order: Order, reach: Reach, reading: Reading
-) -> tuple[TimeWindow, dict[str, Any] | None]:
+def _priced(order: Order, reach: Reach, reading: Reading) -> tuple[TimeWindow, Tariff | None]:
     """The horizon, which stops early where prices end after the work is done, and its tariff."""
     zone, window, why, tariff = (
         order.days.zone,
@@ -120,7 +130,7 @@ def _priced(
             f"the plan needs prices from {local(window.start, zone)} to {local(window.end, zone)}: "
             "add a file with another --prices, or reuse the day before's with --repeat-prices"
         )
-        tariff = {**dict(prices.tariff(window, advice)), **order.charges}
+        tariff = order.charges.laid_over(prices.tariff(window, advice), window, zone, reading)
     else:
         reading.note("no --prices, so energy costs nothing")
     reading.note(f"horizon: {local(window.start, zone)} to {local(window.end, zone)}, {why}")
@@ -131,18 +141,12 @@ def _site(order: Order, lists: Lists, window: TimeWindow, reading: Reading) -> d
     for name in ("circuits", "chargers"):
         listed = [Record("--site", dict(item)) for item in getattr(order.site, name)]
         lists[name] = [*listed, *lists.get(name, [])]
-    root = _root(lists["circuits"], order.limit_kw)
+    root = _root(lists["circuits"], order.limit_kw, reading)
     if not any(
         c.fields.get("limit_kw") is not None or c.fields.get("limits") for c in lists["circuits"]
     ):
         reading.note("no --limit-kw, so the site's power has no limit")
-    if order.base_load:
-        circuits = {record.fields["id"]: record.fields for record in lists["circuits"]}
-        for name, load in read_base_load(order.base_load, window, order.days.zone, reading).items():
-            if name and name not in circuits:
-                raise invalid(str(order.base_load), f"unknown circuit {name!r}")
-            circuit = circuits.get(name, root)
-            circuit["base_load"] = [*circuit.get("base_load", ()), *load]
+    _add_loads(order, lists["circuits"], root, window, reading)
     pinned = [stay for _, stay in lists.get("sessions", []) if stay.get("charger_id")]
     if pinned and not lists["chargers"]:
         reading.note("no --chargers, so each car has its own plug and charger ids are not used")
@@ -152,7 +156,26 @@ def _site(order: Order, lists: Lists, window: TimeWindow, reading: Reading) -> d
     return {**dict(order.site), "time_zone": order.days.zone.key, **wiring}
 
 
-def _root(circuits: list[Record], limit_kw: float | None) -> dict[str, Any]:
+def _add_loads(
+    order: Order, listed: list[Record], root: dict[str, Any], window: TimeWindow, reading: Reading
+) -> None:
+    """Add every file of load and solar to what each circuit already has."""
+    circuits = {record.fields["id"]: record.fields for record in listed}
+    loads: dict[str, list[Span]] = {}
+    for kind, paths in ((BASE_LOAD, order.base_load), (SOLAR, order.solar)):
+        for path in paths:
+            for name, spans in read_load(path, kind, window, order.days.zone, reading).items():
+                if name and name not in circuits:
+                    raise invalid(str(path), f"unknown circuit {name!r}: list it in --circuits")
+                loads.setdefault(name or root["id"], []).extend(spans)
+    for name, spans in loads.items():
+        own = [
+            Span(at.start, at.end, at.kw, "--site") for at in circuits[name].get("base_load", ())
+        ]
+        circuits[name]["base_load"] = added_up([*own, *spans])
+
+
+def _root(circuits: list[Record], limit_kw: float | None, reading: Reading) -> dict[str, Any]:
     """The one circuit that feeds all, which is added above them if there are several or none."""
     tops = [record.fields for record in circuits if not record.fields.get("parent_id")]
     named = any(record.fields["id"] == _GRID for record in circuits)
@@ -164,6 +187,8 @@ def _root(circuits: list[Record], limit_kw: float | None) -> dict[str, Any]:
         if top is not root:
             top["parent_id"] = root["id"]
     if limit_kw is not None:
+        if (own := root.get("limit_kw")) not in (None, limit_kw):
+            reading.note(f"--limit-kw {limit_kw:g} replaces the {own:g} kW of {root['id']!r}")
         root["limit_kw"] = limit_kw
     return root
 

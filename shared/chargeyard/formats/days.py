@@ -1,7 +1,7 @@
 """Local days and clock times, which are not all 24 hours long and do not all exist."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from chargeyard.model.errors import invalid
@@ -64,6 +64,17 @@ def at_clock(day: date, clock: timedelta, zone: tzinfo) -> datetime:
     while not (found := instants(day, clock, zone)):
         clock += timedelta(minutes=1)
     return found[0]
+
+
+def day_length(day: date, zone: tzinfo) -> timedelta:
+    """23, 24 or 25 hours."""
+    return at_clock(day, DAY, zone) - at_clock(day, timedelta(), zone)
+
+
+def standard_time(zone: tzinfo, year: int) -> timezone:
+    """The clock of a zone without its summer time."""
+    seasons = (datetime(year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
+    return timezone(min(offset or timedelta() for offset in seasons))
 
 
 def local(moment: datetime, zone: tzinfo) -> str:

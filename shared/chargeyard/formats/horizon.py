@@ -7,6 +7,7 @@ from typing import NamedTuple
 from chargeyard.formats.days import DAY, HOUR, Days, at_clock
 from chargeyard.formats.reading import Record
 from chargeyard.formats.tables.stamps import parse_stamp
+from chargeyard.formats.trips import Timetable, same_time_next_day
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_HORIZON_DAYS
 
@@ -24,23 +25,27 @@ class Reach(NamedTuple):
     last_event: datetime
 
 
-def fleet_reach(trips: Sequence[Record], days: Days) -> Reach:
-    """From midnight until the first departure comes round again.
+def fleet_reach(timetable: Timetable, days: Days) -> Reach:
+    """From midnight until the next day's first departure.
 
     Vehicles come back in the evening and charge overnight, so a plan that stopped at midnight
     would buy the dearest hours of the day and still leave the batteries short.
     """
-    first = min(trip.fields["start"] for trip in trips)
-    back = max(trip.fields["end"] for trip in trips)
-    needed = max(days.end, back)
-    wall = first.astimezone(days.zone)
-    clock = timedelta(hours=wall.hour, minutes=wall.minute)
-    again = at_clock(days.first, days.count * DAY + clock, days.zone)
-    wanted = max(needed, again) if first >= days.start else needed
-    why = "the next day's first departure" if wanted > needed else "the end of the day's trips"
+    starts = [trip.fields["start"] for trip in timetable.trips]
+    first, back = min(starts), max(trip.fields["end"] for trip in timetable.trips)
+    needed, following = max(days.end, back), timetable.next_departure
+    if following and following > max(starts):
+        # A trip that is still out then runs past the horizon.
+        wanted, why = max(days.end, following), "the next day's first departure"
+    else:
+        again = same_time_next_day(timetable.trips, days)
+        wanted = max(needed, again) if first >= days.start and not following else needed
+        why = "the end of the day's trips"
+        if wanted > needed:
+            why = "a day after the first departure, as no trip of the next day is known"
     if wanted - back < HOUR:
         why += ". That leaves the last vehicles little time to charge: --end sets a later end"
-    return Reach(min(days.start, first), needed, wanted, why, back)
+    return Reach(min(days.start, first), min(needed, wanted), wanted, why, back)
 
 
 def parking_reach(sessions: Sequence[Record], days: Days) -> Reach:

@@ -11,9 +11,10 @@ from chargeyard.formats.days import HOUR, Days
 from chargeyard.formats.files import parse_document
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.source import Location, Source, read_source
-from chargeyard.formats.tables.columns import Content, Field, moment
+from chargeyard.formats.tables.columns import Content, Field, known_columns, moment
 from chargeyard.formats.tables.grid import Row
-from chargeyard.formats.tables.load import document_table, is_document
+from chargeyard.formats.tables.load import is_document
+from chargeyard.formats.tables.nested import document_table
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.times import SHARED_FIELDS, Times
 from chargeyard.formats.tables.units import Quantity
@@ -33,13 +34,13 @@ _IDS = (
 _ARRIVALS = (
     "arrival, arrive, arrives, arrived, plug in, start plug in, plugged in, connection, connect, "
     "connected, connection start, session start, transaction start, start, started, begin, "
-    "charge start, charging start, from, ankunft, beginn, von, arrivée, début, ankomst"
+    "charge start, charging start, from, ankunft, beginn, von, arrivée, début, de début, ankomst"
 )
 _DEPARTURES = (
     "departure, depart, departs, departed, leaves, plug out, end plug out, plugged out, unplug, "
     "unplugged, disconnect, disconnected, disconnection, connection end, session end, "
     "transaction stop, transaction end, end, ended, stop, stopped, charge end, charging end, "
-    "until, to, abfahrt, ende, bis, départ, fin, avreise, slutt"
+    "until, to, abfahrt, ende, bis, départ, fin, de fin, avreise, slutt"
 )
 _EXPECTED = (
     "expected departure, estimated departure, stated departure, requested departure, "
@@ -48,11 +49,15 @@ _EXPECTED = (
 _ENERGIES = (
     "energy, delivered energy, energy delivered, delivered, total energy, energy charged, "
     "charged energy, energy consumed, energy session, session energy, total, el, consumption, "
-    "consumed, charged, volume, usage, energie, energiemenge, lademenge, verbrauch, energi, -, "
-    "energy needed, needed, energy required, required, requested energy, energy requested, "
-    "requested, demand"
+    "consumed, charged, volume, usage, energie, l'énergie, energiemenge, lademenge, verbrauch, "
+    "energi, -, energy needed, needed, energy required, required, requested energy, "
+    "energy requested, requested, demand"
 )
-_STAYS = "total duration, stay, plug in duration, connection duration, dwell time, duration, dauer"
+_STAYS = (
+    "total duration, stay, plug in duration, connection duration, dwell time, connected time, "
+    "connection time, connect time, time connected, plugged in time, "
+    "time plugged in, parking time, session duration, duration, dauer, durée"
+)
 _FIELDS = (
     Field("id", Content.TEXT, _IDS),
     *moment("arrival", _ARRIVALS, required=True),
@@ -87,7 +92,9 @@ def _sheet(source: Source, reading: Reading) -> Sheet:
     items = document.get("_items") if isinstance(document, Mapping) else document
     if isinstance(items, list):
         items[:] = map(_with_user_inputs, items)
-    return Sheet(document_table(source.name, "sessions", document), "sessions", _FIELDS, reading)
+    score = partial(known_columns, _FIELDS, "sessions", reading)
+    table = document_table(source.name, "sessions", document, score, reading)
+    return Sheet(table, "sessions", _FIELDS, reading)
 
 
 def _with_user_inputs(item: Any) -> Any:
@@ -107,7 +114,7 @@ def _with_user_inputs(item: Any) -> Any:
 def _modified(entry: Mapping[str, Any]) -> float:
     try:
         return parsedate_to_datetime(str(entry.get("modifiedAt"))).timestamp()
-    except ValueError:
+    except (ValueError, OverflowError):
         return 0
 
 

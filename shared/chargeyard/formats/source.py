@@ -16,6 +16,10 @@ from chargeyard.model.limits import MAX_BYTES
 
 Location = str | os.PathLike[str]
 
+# Tables and workbooks pack about 10 to 1, and a file made to exhaust its reader 1,000 to 1.
+_MAX_RATIO = 100
+_HARMLESS_BYTES = 4 * 2**20
+
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,12 +56,15 @@ class Source:
         encoding = self.marked_encoding or encoding or "utf-8"
         try:
             return self.data.decode(encoding).lstrip("\ufeff")
-        except LookupError:
+        except (LookupError, ValueError) as error:
+            if isinstance(error, UnicodeDecodeError):
+                raise self._undecodable(error, encoding, remedy) from None
             raise invalid(self.name, f"unknown text encoding {encoding!r}") from None
-        except UnicodeDecodeError as error:
-            line = self.data.count(b"\n", 0, error.start) + 1
-            cause = f"the byte 0x{self.data[error.start]:02X} is not {encoding.upper()} text"
-            raise invalid(f"{self.name}:{line}", f"{cause}: {remedy}") from None
+
+    def _undecodable(self, error: UnicodeDecodeError, encoding: str, remedy: str) -> Exception:
+        line = self.data.count(b"\n", 0, error.start) + 1
+        cause = f"the byte 0x{self.data[error.start]:02X} is not {encoding.upper()} text"
+        return invalid(f"{self.name}:{line}", f"{cause}: {remedy}")
 
 
 def read_source(path: Location) -> Source:
@@ -86,11 +93,20 @@ def read_capped(stream: _Readable, name: str) -> bytes:
     return b"".join(chunks)
 
 
+def check_ratio(size: int, packed_size: int, name: str) -> None:
+    """Refuse a small file that unpacks to a large one."""
+    if size > max(_HARMLESS_BYTES, _MAX_RATIO * packed_size):
+        cause = f"unpacks to {size >> 20:,} MiB, over {_MAX_RATIO} times its size"
+        raise invalid(name, f"{cause}: remove empty rows and repeated cells, or unpack it first")
+
+
 def _gunzip(data: bytes, name: str) -> bytes:
     try:
-        return read_capped(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+        content = read_capped(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
     except (OSError, EOFError, zlib.error) as error:
         raise invalid(name, f"is a damaged gzip file: {error}") from None
+    check_ratio(len(content), len(data), name)
+    return content
 
 
 def _too_large(name: str) -> InvalidInputError:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
+from chargeyard.formats.alike import condensed
 from chargeyard.formats.days import local
 from chargeyard.model.errors import Fault, InvalidInputError
 
@@ -60,11 +61,14 @@ def untangle(spans: Iterable[Span]) -> tuple[list[Span], list[tuple[Span, Span]]
 def single_valued(spans: Iterable[Span], zone: tzinfo) -> list[Span]:
     """The spans with repeats dropped. Two values for one moment are bad input."""
     kept, clashes = untangle(spans)
-    faults = {
-        later.place: f"gives {local(later.start, zone)} another value than {first.place} does"
-        for first, later in reversed(clashes)
-    }
-    if faults:
+    if clashes:
+        faults = (
+            Fault(
+                later.place,
+                f"gives {local(later.start, zone)} another value than {first.place} does",
+            )
+            for first, later in clashes
+        )
         advice = Fault("", "if the file holds several series, keep one with --where COLUMN=VALUE")
-        raise InvalidInputError([*map(Fault._make, list(faults.items())[::-1][:20]), advice])
+        raise InvalidInputError([*condensed(faults), advice])
     return kept

@@ -1,21 +1,24 @@
 """Trips from a sheet, a GTFS feed or the JSON that `import gtfs` prints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from chargeyard.formats.archives import unzipped
-from chargeyard.formats.days import DAY, Days, local
+from chargeyard.formats.days import DAY, Days, at_clock, local
 from chargeyard.formats.files import parse_document
-from chargeyard.formats.gtfs.blocks import read_blocks
+from chargeyard.formats.gtfs.blocks import first_departure, read_blocks
 from chargeyard.formats.gtfs.feed import is_feed
+from chargeyard.formats.legs import joined_legs
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.source import Location, Source, read_source
 from chargeyard.formats.tables.calendar import TICK_FIELDS
 from chargeyard.formats.tables.columns import Content, Field, moment
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.load import is_document
-from chargeyard.formats.tables.sheet import Sheet
+from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.times import SHARED_FIELDS, Times
 from chargeyard.formats.tables.units import Quantity
 from chargeyard.formats.vocabulary import VEHICLE_IDS
@@ -24,9 +27,13 @@ from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.parse import parse
 
 _IDS = (
-    "id, trip id, trip, trip no, trip number, trip name, block id, block, duty id, duty, run id, "
-    "run, shift id, shift, tour, umlauf, fahrt, block no, block number, duty no, duty number, "
-    "run no, run number, running board, name, no, nr"
+    "id, trip id, trip, trip no, trip number, trip name, duty id, duty, run id, run, shift id, "
+    "shift, tour, fahrt, duty no, duty number, run no, run number, name, no, nr"
+)
+_BLOCKS = (
+    "block id, block, block no, block number, block name, vehicle block, rotation id, rotation, "
+    "rotation no, rotation number, rotation name, umlauf, umlauf id, umlauf nr, umlaufnummer, "
+    "omloop, vognløp, running board"
 )
 _STARTS = (
     "start, departure, depart, departs, leaves, leave, pull out, out, begin, from, abfahrt, "
@@ -44,6 +51,7 @@ _DISTANCES = (
 )
 _FIELDS = (
     Field("id", Content.TEXT, _IDS),
+    Field("block", Content.TEXT, _BLOCKS),
     *moment("start", _STARTS, required=True),
     *moment("end", _ENDS),
     Field("duration", Quantity.DURATION, "duration, trip duration, dauer"),
@@ -62,22 +70,46 @@ _FIELDS = (
 )
 
 
+class Timetable(NamedTuple):
+    """The trips of some days, and the first departure of the day after, if the file has one."""
+
+    trips: list[Record]
+    next_departure: datetime | None = None
+
+
 def read_trips(
     path: Location, days: Days, reading: Reading, without_blocks: bool = False
-) -> list[Record]:
+) -> Timetable:
     """The trips that begin on `days`. `without_blocks` is for a feed, as in `read_blocks`."""
+    after = Days(days.dates[-1] + DAY, 1, days.zone)
     if is_feed(path):
-        return read_blocks(path, days.dates, reading, without_blocks)
+        trips = read_blocks(path, days.dates, reading, without_blocks)
+        return Timetable(trips, first_departure(path, after.first, reading))
     source = unzipped(read_source(path))
     if is_document(source) and (own := _own_trips(source, days)):
-        return own
+        return Timetable(own, same_time_next_day(own, days))
     sheet = Sheet.load(source, "trips", _FIELDS, reading)
+    if sheet.is_mapped("id") and not (sheet.has("id") or sheet.is_mapped("block")):
+        # `--map id=` asks for a numbered trip from each row.
+        sheet.columns.pop("block", None)
     times = Times.of_stays(sheet, days, "start", "end")
-    trips = sheet.records(Trip, partial(_trips, sheet, times, days))
+    if "block" in sheet.columns:
+        trips, following = joined_legs(sheet, times, days)
+    else:
+        trips = sheet.records(Trip, partial(_trips, sheet, times, days))
+        following = min(_departures(sheet, times, after), default=None)
     times.account_for(days)
     if not trips:
         raise invalid(source.name, f"has no trips on {days}")
-    return trips
+    return Timetable(trips, following)
+
+
+def same_time_next_day(trips: Sequence[Record], days: Days) -> datetime:
+    """When the day after `days` would begin, if it began as the last of them does."""
+    starts = [trip.fields["start"] for trip in trips]
+    wall = min([at for at in starts if at >= days.end - DAY] or starts).astimezone(days.zone)
+    clock = timedelta(hours=wall.hour, minutes=wall.minute)
+    return at_clock(days.first, days.count * DAY + clock, days.zone)
 
 
 def _trips(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict[str, Any]]:
@@ -87,6 +119,13 @@ def _trips(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict[st
     for start in times.starts(row, "start", days):
         span = {"start": start.moment, "end": times.end(row, "end", start)}
         yield sheet.values(row, Trip) | span | {"suffix": start.suffix}
+
+
+def _departures(sheet: Sheet, times: Times, days: Days) -> Iterator[datetime]:
+    for row in sheet.rows:
+        with suppress(BadRowError):
+            if sheet.value(row, "active") is not False:
+                yield from (start.moment for start in times.starts(row, "start", days))
 
 
 def _own_trips(source: Source, days: Days) -> list[Record]:

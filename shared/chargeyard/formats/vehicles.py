@@ -1,7 +1,7 @@
 """A sheet of vehicles."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -86,12 +86,22 @@ def read_vehicles(path: Location, days: Days, reading: Reading) -> list[Record]:
     marked = any(map(sheet.has, ("combustion", "electric", "fuel", "type")))
     all_marked = marked and all(_is_marked_combustion(sheet, row) for row in sheet.rows)
     sheet.require(*(() if all_marked else _NEEDED_IF_ELECTRIC))
-    vehicles = sheet.records(Vehicle, partial(_vehicles, sheet, Times(sheet, days.zone), days))
+    times = Times(sheet, days.zone, days.first)
+    vehicles = sheet.records(Vehicle, partial(_vehicles, sheet, times, days))
     if not vehicles:
         raise invalid(sheet.table.name, "holds no vehicles")
     if not (all_marked or sheet.has("min_percent")):
         reading.note("  no lowest level is given, so batteries may run flat (--set min_percent=15)")
     return vehicles
+
+
+def match_tags(vehicles: Sequence[Record], trips: Sequence[Record]) -> None:
+    """Spell each tag as it was first spelled, so that tags match in any letter case."""
+    spellings: dict[str, str] = {}
+    for records, name in ((vehicles, "tags"), (trips, "requires")):
+        for _, fields in (record for record in records if record.fields.get(name)):
+            tags = (spellings.setdefault(tag.casefold(), tag) for tag in fields[name])
+            fields[name] = list(dict.fromkeys(tags))
 
 
 def _vehicles(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict[str, Any]]:

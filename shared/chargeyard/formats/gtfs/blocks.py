@@ -1,26 +1,28 @@
 """A feed's blocks as trips. A block is what one vehicle drives between two visits to the depot."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, timedelta
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from heapq import heappop, heappush
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import HOUR, at_clock, zone_named
-from chargeyard.formats.gtfs.distances import journey_km
+from chargeyard.formats.gtfs.distances import Distances, measure
 from chargeyard.formats.gtfs.feed import Feed, no_service, open_feed, services_on
 from chargeyard.formats.gtfs.journeys import Journey, read_journeys
 from chargeyard.formats.reading import Reading, Record
 from chargeyard.formats.source import Location
-from chargeyard.model.errors import invalid
+from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.limits import MAX_TRIPS
 
 
 class _Run(NamedTuple):
     start: int
     end: int
-    km: float
-    line: int
+    journey: Journey
 
 
 def read_blocks(
@@ -31,41 +33,71 @@ def read_blocks(
     A journey in no block is a trip of its own. If all are so, that takes `without_blocks`.
     """
     with open_feed(path) as feed:
-        zone = reading.zone or _agency_zone(feed)
+        zone = _zone(feed, reading)
         services = {day: services_on(feed, day) for day in days}
         reading.note(f"{feed.name}: GTFS feed, times in {zone}")
         journeys = read_journeys(feed, set().union(*services.values()), reading)
         if not journeys:
             raise no_service(feed, days[0])
         _account_for_blocks(feed, journeys, reading, without_blocks)
-        km = journey_km(feed, journeys, reading)
-    trips = []
+        distances = measure(feed, journeys, reading)
+    trips, empty_km, shared = [], 0.0, dict[str, None]()
     for day, running in services.items():
-        # GTFS counts from noon less twelve hours, which is not midnight when the clocks change.
-        origin = at_clock(day, 12 * HOUR, zone) - 12 * HOUR
         today = [journey for journey in journeys if journey.service in running]
-        for name, runs in _blocks(today, km, reading):
+        for name, runs in _blocks(today, shared):
             start, end = runs[0].start, max(run.end for run in runs)
+            km, empty = _kilometres(runs, distances)
+            empty_km += empty
             fields = {
                 "id": f"{name}@{day}" if len(days) > 1 else name,
-                "start": origin + timedelta(seconds=start),
-                "end": origin + timedelta(seconds=end if end > start else start + 60),
-                "distance_km": round(sum(run.km for run in runs), 3),
+                "start": _moment(day, start, zone),
+                "end": _moment(day, end if end > start else start + 60, zone),
+                "distance_km": round(km + empty, 3),
             }
-            trips.append(Record(feed.place("trips", runs[0].line), fields))
-    if len(trips) > MAX_TRIPS:
-        raise invalid(feed.name, f"gives {len(trips):,} trips; the limit is {MAX_TRIPS:,}")
+            trips.append(Record(feed.place("trips", runs[0].journey.line), fields))
+        if len(trips) > MAX_TRIPS:
+            raise invalid(feed.name, f"gives more than the limit of {MAX_TRIPS:,} trips")
+    if shared:
+        names = ", ".join(map(repr, list(shared)[:3]))
+        cause = "have trips at the same time, and so take several vehicles"
+        reading.note(f"  {len(shared):,} blocks, such as {names}, {cause}")
     total_km = sum(trip.fields["distance_km"] for trip in trips)
     reading.note(
-        f"  {len(trips):,} blocks, {total_km:,.0f} km, not counting runs to and from the depot"
+        f"  {len(trips):,} blocks, {total_km:,.0f} km with {empty_km:,.0f} km of empty runs "
+        "between trips, not counting runs to and from the depot"
     )
     return sorted(trips, key=lambda trip: (trip.fields["start"], trip.fields["id"]))
 
 
-def _agency_zone(feed: Feed) -> ZoneInfo:
+def first_departure(path: Location, day: date, reading: Reading) -> datetime | None:
+    """When the first journey of a service day leaves, if any does. Its faults do not matter."""
+    quiet = replace(reading, skip_bad_rows=True, note=lambda _: None)
+    with open_feed(path) as feed, suppress(InvalidInputError):
+        journeys = read_journeys(feed, services_on(feed, day), quiet)
+        if starts := [start for journey in journeys for start, _ in journey.runs]:
+            return _moment(day, min(starts), _zone(feed, reading))
+    return None
+
+
+def _moment(day: date, seconds: int, zone: ZoneInfo) -> datetime:
+    """GTFS counts from noon less twelve hours, which is not midnight when the clocks change."""
+    return at_clock(day, 12 * HOUR, zone) - 12 * HOUR + timedelta(seconds=seconds)
+
+
+def _kilometres(runs: Sequence[_Run], distances: Distances) -> tuple[float, float]:
+    """Of a block's journeys, and of the empty runs between them."""
+    journeys = [run.journey for run in runs]
+    in_service = sum(distances.journeys[journey.id] for journey in journeys)
+    return in_service, sum(distances.empty_km(*pair) for pair in pairwise(journeys))
+
+
+def _zone(feed: Feed, reading: Reading) -> ZoneInfo:
+    if zone := reading.meant_for("trips", reading.zone):
+        return zone
     for line, (name,) in feed.rows("agency", ("agency_timezone",)):
         return zone_named(name, feed.place("agency", line))
-    raise invalid(feed.place("agency"), "names no time zone: pass --file-time-zone")
+    flag = f"--file-time-zone {reading.scope('trips', '=')}ZONE"
+    raise invalid(feed.place("agency"), f"names no time zone: pass {flag}")
 
 
 def _account_for_blocks(
@@ -83,20 +115,19 @@ def _account_for_blocks(
 
 
 def _blocks(
-    journeys: Sequence[Journey], km: Mapping[str, float], reading: Reading
+    journeys: Sequence[Journey], shared: dict[str, None]
 ) -> Iterator[tuple[str, list[_Run]]]:
+    """Each vehicle's runs. Blocks that take several are added to `shared`."""
     blocks: dict[str, list[_Run]] = {}
     for journey in journeys:
         for number, (start, end) in enumerate(sorted(journey.runs), start=1):
             own = f"trip-{journey.id}" + (f"#{number}" if len(journey.runs) > 1 else "")
             name = f"block-{journey.block}" if journey.block else own
-            blocks.setdefault(name, []).append(_Run(start, end, km[journey.id], journey.line))
+            blocks.setdefault(name, []).append(_Run(start, end, journey))
     for name, runs in blocks.items():
         chains = _chains(runs)
         if len(chains) > 1:
-            reading.note(
-                f"  {name!r} has trips at the same time, which take {len(chains)} vehicles"
-            )
+            shared[name] = None
         for number, chain in enumerate(chains, start=1):
             yield (f"{name}#{number}" if len(chains) > 1 else name), chain
 
@@ -108,7 +139,7 @@ def _chains(runs: list[_Run]) -> list[list[_Run]]:
     """
     chains: list[list[_Run]] = []
     free_at: list[tuple[int, int]] = []
-    for run in sorted(runs):
+    for run in sorted(runs, key=lambda run: run[:2]):
         if free_at and free_at[0][0] <= run.start:
             index = heappop(free_at)[1]
         else:

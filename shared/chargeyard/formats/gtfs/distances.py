@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 from chargeyard.formats.gtfs.feed import Feed
 from chargeyard.formats.gtfs.journeys import Journey
@@ -20,13 +21,30 @@ _UNITS = [unit for name in ("m", "km", "mi", "ft") if (unit := unit_named(name, 
 # is narrower than the 1.61 between a mile and a kilometre, so at most one unit fits.
 _ALONG_SHAPE = (0.8, 1.25)
 _BETWEEN_STOPS = (0.95, 1.5)
+# Roads are longer than straight lines, but seldom by more than this.
+_MOST_DETOUR = 1.5
 
 
-def journey_km(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> dict[str, float]:
-    """Kilometres by journey: as stated, else along its shape, else from stop to stop."""
+class Distances(NamedTuple):
+    """Kilometres by journey, where the stops are, and how much longer than straight routes run."""
+
+    journeys: dict[str, float]
+    stops: dict[str, Point]
+    detour: float
+
+    def empty_km(self, first: Journey, second: Journey) -> float:
+        """From the end of one journey to the start of the next."""
+        ends = (first.calls[-1].stop, second.calls[0].stop)
+        return self.detour * _path_km([self.stops[stop] for stop in ends if stop in self.stops])
+
+
+def measure(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> Distances:
+    """Each journey's length: as stated, else along its shape, else from stop to stop."""
     shapes = _shape_km(feed, {journey.shape for journey in journeys})
     drawn = {j.id: shapes[j.shape] for j in journeys if shapes.get(j.shape)}
-    straight = _straight_km(feed, journeys)
+    rows = feed.rows("stops", ("stop_id",), ("stop_lat", "stop_lon")) if feed.has("stops") else ()
+    stops = {name: point for _, (name, *position) in rows if (point := _point(*position))}
+    straight = _straight_km(stops, journeys)
     stated = {j.id: length for j in journeys if (length := _stated(j))}
     unit, checked = _unit(feed, stated, drawn, straight, reading) if stated else (Unit(""), False)
     found, sources = {}, Counter[str]()
@@ -46,7 +64,8 @@ def journey_km(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> dic
         sources[source] += 1
     for source, count in sources.items():
         reading.note(f"  {count:,} distances {source}")
-    return found
+    detour = median([found[name] / km for name, km in straight.items() if km] or [1])
+    return Distances(found, stops, min(max(detour, 1), _MOST_DETOUR))
 
 
 def _stated(journey: Journey) -> float:
@@ -105,9 +124,7 @@ def _shape_km(feed: Feed, wanted: set[str]) -> dict[str, float]:
     return {name: _path_km([p for _, p in sorted(points)]) for name, points in shapes.items()}
 
 
-def _straight_km(feed: Feed, journeys: Sequence[Journey]) -> dict[str, float]:
-    rows = feed.rows("stops", ("stop_id",), ("stop_lat", "stop_lon")) if feed.has("stops") else ()
-    stops = {name: point for _, (name, *position) in rows if (point := _point(*position))}
+def _straight_km(stops: Mapping[str, Point], journeys: Sequence[Journey]) -> dict[str, float]:
     patterns = {journey.id: tuple(call.stop for call in journey.calls) for journey in journeys}
     lengths = {
         pattern: _path_km(points)

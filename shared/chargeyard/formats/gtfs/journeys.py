@@ -7,10 +7,18 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from chargeyard.formats.gtfs.feed import Feed
-from chargeyard.formats.reading import Reading
+from chargeyard.formats.reading import MOST_BAD_ROWS, Reading
 from chargeyard.model.errors import Fault, invalid
 
 _MAX_RUNS = 1_000_000
+# GTFS-Flex gives a call a window of time, and often a zone in place of a stop.
+_FLEXIBLE = (
+    "start_pickup_drop_off_window",
+    "end_pickup_drop_off_window",
+    "start_pickup_dropoff_window",
+    "location_id",
+    "location_group_id",
+)
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -23,6 +31,7 @@ class StopTime(NamedTuple):
     arrival: str
     departure: str
     along: float | None
+    flexible: bool
 
 
 @dataclass
@@ -42,18 +51,23 @@ def read_journeys(feed: Feed, services: Collection[str], reading: Reading) -> li
     """The journeys of these services, with their stops in order and frequencies spelled out."""
     journeys, bad_rows = _listed(feed, services, reading), list[Fault]()
     columns = ("trip_id", "stop_sequence")
-    optional = ("stop_id", "arrival_time", "departure_time", "shape_dist_traveled")
-    for line, (name, order, stop, arrival, departure, along) in feed.rows(
+    optional = ("stop_id", "arrival_time", "departure_time", "shape_dist_traveled", *_FLEXIBLE)
+    for line, (name, order, stop, arrival, departure, along, *flexible) in feed.rows(
         "stop_times", columns, optional
     ):
         if journey := journeys.get(name):
             try:
                 journey.calls.append(
-                    StopTime(int(order), line, stop, arrival, departure, _number(along))
+                    StopTime(
+                        int(order), line, stop, arrival, departure, _number(along), any(flexible)
+                    )
                 )
             except ValueError:
                 cause = f"stop_sequence {order!r} or shape_dist_traveled {along!r} is no number"
                 bad_rows.append(Fault(feed.place("stop_times", line), cause))
+        if len(bad_rows) > MOST_BAD_ROWS:
+            reading.reject(bad_rows)
+    journeys = _timetabled(feed, journeys, reading)
     for journey in journeys.values():
         bad_rows += _time(feed, journey)
     if feed.has("frequencies"):
@@ -97,6 +111,21 @@ def _passing(feed: Feed, reading: Reading) -> set[str] | None:
         }
         passing = found if passing is None else passing & found
     return passing
+
+
+def _timetabled(feed: Feed, journeys: dict[str, Journey], reading: Reading) -> dict[str, Journey]:
+    """Without the journeys on demand. One that only may deviate between timed stops is kept."""
+
+    def on_demand(journey: Journey) -> bool:
+        ends = (min(journey.calls), max(journey.calls)) if journey.calls else ()
+        return any(call.flexible and not (call.arrival or call.departure) for call in ends)
+
+    kept = {name: journey for name, journey in journeys.items() if not on_demand(journey)}
+    if journeys and not kept:
+        raise invalid(feed.name, "has only GTFS-Flex trips that day, which have no timetable")
+    if left := len(journeys) - len(kept):
+        reading.note(f"  {left:,} GTFS-Flex trips are left out, as they run on demand")
+    return kept
 
 
 def _time(feed: Feed, journey: Journey) -> Iterator[Fault]:

@@ -5,9 +5,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from chargeyard.formats.prices.series import Prices, Series
 from chargeyard.formats.source import Source
@@ -33,11 +31,12 @@ _AREAS = {
 _Key = tuple[tuple[str, ...], tuple[str, ...], str]
 
 
-def entsoe_series(source: Source) -> list[Series]:
+def entsoe_series(source: Source, root: Element) -> list[Series]:
     """A series for each area, auction and resolution in the document."""
+    _check_root(source, root)
     found: dict[_Key, list[Span]] = {}
     room = _MAX_POINTS
-    for number, series in enumerate(_root(source).iterfind("{*}TimeSeries"), start=1):
+    for number, series in enumerate(root.iterfind("{*}TimeSeries"), start=1):
         place = f"{source.name}:TimeSeries[{number}]"
         for period in series.iterfind("{*}Period"):
             try:
@@ -58,25 +57,15 @@ def entsoe_series(source: Source) -> list[Series]:
     ]
 
 
-def _root(source: Source) -> Element:
-    content = source.text().lstrip() if source.marked_encoding else source.data.lstrip()
-    try:
-        root: Element = ElementTree.fromstring(content, forbid_dtd=True)
-    except DefusedXmlException:
-        raise invalid(source.name, "has a DOCTYPE or entities, which are not expanded") from None
-    except ParseError as error:
-        line, column = error.position
-        cause = str(error).partition(":")[0]
-        raise invalid(f"{source.name}:{line}:{column + 1}", f"not valid XML: {cause}") from None
-    except (ValueError, LookupError) as error:
-        raise invalid(source.name, f"not valid XML: {error}") from None
+def _check_root(source: Source, root: Element) -> None:
     kind = root.tag.rpartition("}")[2]
     if kind == "Acknowledgement_MarketDocument":
         reason = root.findtext("{*}Reason/{*}text", "").strip()
         raise invalid(source.name, f"is ENTSO-E's answer that it has no data: {reason!r}")
     if kind != "Publication_MarketDocument":
-        raise invalid(source.name, f"is XML but no ENTSO-E price document: its root is <{kind}>")
-    return root
+        raise invalid(
+            source.name, f"is XML but no price document of ENTSO-E or IESO: its root is <{kind}>"
+        )
 
 
 def _text(element: Element, path: str, default: str | None = None) -> str:

@@ -3,44 +3,71 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from chargeyard.formats.tables.grid import Table, records_table
+from chargeyard.formats.tables.grid import Table
+from chargeyard.formats.tables.nested import LIST
 from chargeyard.formats.tables.units import words_of
-from chargeyard.model.errors import invalid
 
 
 @dataclass(frozen=True)
 class Publisher:
-    """A layout. Patterns match headers in lower case, without spaces or punctuation."""
+    """A layout. Patterns match headers in lower case, without spaces or punctuation.
+
+    It has a column for each pattern in `known_by`. `open_ends` is for rows that hold until further
+    notice, and `dated_by_title` for files of one day that name it only there.
+    """
 
     name: str
-    known_by: str = ""
+    known_by: Sequence[str] = ()
     price: str | None = None
     unit: str | None = None
     zone: str | None = None
     date_order: str | None = None
-    dates_are_ends: bool = False
+    edge: str | None = None
+    open_ends: bool = False
+    dated_by_title: bool = False
     area: str = (
         r"(price|bidding|delivery)?(area|zone)|bzn|region|country|node|location|name|market"
-        r"|settlementpoint(name)?"
+        r"|settlement(point|location)(name)?|geoname|series"
     )
-    auction: str = r"sequence|auction|resolution(code)?"
+    auction: str = rf"sequence|auction|resolution(code)?|{LIST}"
     keep: Mapping[str, str] = field(default_factory=dict)
 
 
+_SMARD_AREAS = (
+    r".*(originalauflosung|berechneteauflosung|originalresolution|calculatedresolution).*"
+    r"|(deutschlandperluxemburg|germanyperluxembourg)(eur|euro)permwh"
+)
+# Ontario's market keeps Eastern Standard Time all year. The sign is POSIX's.
+_EASTERN_STANDARD = "Etc/GMT+5"
+# OMIE's hours are Spain's, also for Portugal.
+OMIE = Publisher("OMIE", [r"preciomarginal.*"], zone="Europe/Madrid", date_order="dmy", edge="end")
 _PUBLISHERS = (
-    Publisher("ENTSO-E", r"mtu.*", price=r"dayaheadprice.*", date_order="dmy"),
+    Publisher("ENTSO-E", [r"mtu.*"], price=r"dayaheadprice.*", date_order="dmy"),
+    Publisher("SMARD", [_SMARD_AREAS], zone="Europe/Berlin"),
+    Publisher("Nord Pool", [r"deliverystartcet"], r".*price.*", unit="per MWh", date_order="dmy"),
+    Publisher("Nord Pool", [r"deliverystart", r"deliveryarea", r"price"], r"price", unit="per MWh"),
     Publisher(
-        "SMARD",
-        r".*(originalauflosung|berechneteauflosung|originalresolution|calculatedresolution).*"
-        r"|(deutschlandperluxemburg|germanyperluxembourg)(eur|euro)permwh",
-        zone="Europe/Berlin",
+        "Energinet",
+        [r"(hour|time)(dk|utc)", r"(spot|dayahead)price(dkk|eur)"],
+        price=r"(spot|dayahead)price(dkk|eur)",
+        unit="per MWh",
+        zone="Europe/Copenhagen",
+        edge="start",
     ),
-    Publisher("Nord Pool", r"deliverystartcet", r".*price.*", unit="per MWh", date_order="dmy"),
+    OMIE,
+    Publisher("Tibber", [r"startsat", r"total"], price=r"total", unit="per kWh"),
+    Publisher(
+        "Octopus",
+        [r"validfrom", r"valueincvat"],
+        price=r"valueincvat",
+        unit="p/kWh",
+        open_ends=True,
+        area=r"paymentmethod",
+    ),
     Publisher(
         "PJM",
-        r"totallmp(da|rt)",
+        [r"totallmp(da|rt)"],
         price=r"totallmp(da|rt)",
         unit="USD/MWh",
         date_order="mdy",
@@ -49,53 +76,53 @@ _PUBLISHERS = (
     ),
     Publisher(
         "CAISO",
-        r"lmptype",
+        [r"lmptype"],
         price=r"mw|value|prc|lmpprc",
         unit="USD/MWh",
         date_order="mdy",
         area=r"node|marketrunid",
         keep={"lmptype": "lmp"},
     ),
-    # The whole market keeps Queensland's clock, which has no summer time.
     Publisher(
-        "AEMO",
-        r"rrp",
-        price=r"rrp",
-        unit="AUD/MWh",
-        zone="Australia/Brisbane",
-        dates_are_ends=True,
+        "SPP",
+        [r"gmtintervalend(ing)?"],
+        price=r"lmp",
+        unit="USD/MWh",
+        zone="America/Chicago",
+        date_order="mdy",
     ),
+    Publisher(
+        "IESO",
+        [r"hoep|zonalprice|pricinglocation", r"(delivery|pricing)?hour"],
+        price=r"hoep|zonalprice|lmp",
+        unit="CAD/MWh",
+        zone=_EASTERN_STANDARD,
+        edge="end",
+        dated_by_title=True,
+        area=r"pricinglocation",
+    ),
+    Publisher(
+        "ERCOT",
+        [r"settlementpointprice", r"hourending|deliveryhour"],
+        price=r"settlementpointprice",
+        unit="USD/MWh",
+        zone="America/Chicago",
+        date_order="mdy",
+    ),
+    Publisher("NYISO", [r"ptid"], price=r"lbmp.*", zone="America/New_York", date_order="mdy"),
+    # The whole market keeps Queensland's clock, which has no summer time.
+    Publisher("AEMO", [r"rrp"], r"rrp", unit="AUD/MWh", zone="Australia/Brisbane", edge="end"),
 )
 
 
-def publisher_of(header: Sequence[str]) -> Publisher:
-    """The publisher whose layout has this header, or a plain table's."""
-    known = (each for each in _PUBLISHERS if columns_like(header, each.known_by))
+def publisher_of(table: Table) -> Publisher:
+    """The publisher whose layout a table has, or a plain table's."""
+    if any(re.match(r"OM(IE|EL)\b", cell) for cell in table.title):
+        return OMIE
+    known = (p for p in _PUBLISHERS if all(columns_like(table.header, k) for k in p.known_by))
     return next(known, Publisher(""))
 
 
 def columns_like(header: Sequence[str], pattern: str) -> list[int]:
     """The columns whose header matches."""
     return [i for i, text in enumerate(header) if re.fullmatch(pattern, "".join(words_of(text)))]
-
-
-def nord_pool_table(name: str, document: Mapping[str, Any]) -> Table:
-    """The answer of Nord Pool's data portal, with a column for each area."""
-    entries = document.get("multiAreaEntries", document.get("multiIndexEntries"))
-    if not isinstance(document.get("currency"), str):
-        raise invalid(name, "is Nord Pool data with no currency")
-    unit = f"{document['currency']}/MWh"
-    try:
-        rows = [
-            {"deliveryStart": entry["deliveryStart"], "deliveryEnd": entry["deliveryEnd"]}
-            | {f"{area} [{unit}]": price for area, price in entry["entryPerArea"].items()}
-            for entry in entries
-        ]
-    except (KeyError, TypeError, AttributeError):
-        needed = "deliveryStart, deliveryEnd and entryPerArea"
-        raise invalid(name, f"each Nord Pool entry must have {needed}") from None
-    if not rows:
-        raise invalid(name, "holds no prices")
-    table = records_table(name, "multiAreaEntries", rows)
-    table.remarks.append("Nord Pool layout")
-    return table

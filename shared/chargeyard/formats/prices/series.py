@@ -1,8 +1,8 @@
 """The price series in a file, and the choice of one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from chargeyard.formats.spans import Span, TimeWindow, untangle, within
 from chargeyard.formats.tables.units import words_of
@@ -17,10 +17,16 @@ _ALIASES = {
 
 
 class Prices(NamedTuple):
-    """Money per kWh over time. The currency is None where the file names none."""
+    """Money per kWh over time. The currency is None where the file names none.
+
+    `terms` are the other fields of the tariff, where the file has any. With `net`, tax is still to
+    be added to their demand charges.
+    """
 
     spans: list[Span]
     currency: str | None
+    terms: Mapping[str, Any] = {}
+    net: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ def choose(
     if len(live) > 1 and untangle(within(spans, window))[1]:
         cause = "holds several auctions with different prices for the same hours"
         raise _undecided(name, cause, [series for series, _ in live])
-    return " and ".join(series.label for series, _ in live), Prices(spans, live[0][1].currency)
+    return " and ".join(series.label for series, _ in live), live[0][1]._replace(spans=spans)
 
 
 def _matching(offered: Sequence[Series], text: str) -> list[Series]:

@@ -9,43 +9,59 @@ from chargeyard.formats.prices.publishers import columns_like, publisher_of
 from chargeyard.formats.prices.series import Prices, Series
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.spans import TimeWindow
+from chargeyard.formats.tables.across import date_from_title, one_row_each, periods_across
 from chargeyard.formats.tables.columns import Column, Content, Field, known_columns
 from chargeyard.formats.tables.grid import Row, Table
 from chargeyard.formats.tables.numbers import split_amount
-from chargeyard.formats.tables.series import SPAN_FIELDS, SpanReader
+from chargeyard.formats.tables.placing import SPAN_FIELDS
+from chargeyard.formats.tables.series import Custom, SpanReader
 from chargeyard.formats.tables.sheet import Sheet
-from chargeyard.formats.tables.units import Quantity, take_unit, unit_named, words_of
+from chargeyard.formats.tables.stamps import is_moment
+from chargeyard.formats.tables.units import (
+    Quantity,
+    Unit,
+    quantity_in,
+    take_unit,
+    unit_named,
+    words_of,
+)
 from chargeyard.model.errors import invalid
 
 _FIELDS = (
     *SPAN_FIELDS,
-    Field("price", Quantity.PRICE, "price, per kwh"),
-    Field("unit", Content.TEXT, "unit, units, einheit"),
+    Field("price", Quantity.PRICE, "price, per kwh", chosen_later=True),
+    Field("unit", Content.TEXT, "unit, units, price unit, unit of measure, uom, einheit"),
     Field("currency", Content.TEXT, "currency, währung, valuta"),
 )
 _PRICE_WORD = r".*(price|preis|pris|prijs|prix|precio|lmp|lbmp|tarif).*|rate|cost|value"
+_FAR_OFF = "2199-01-01T00:00Z"
 
 
 def header_score(reading: Reading, row: Sequence[str]) -> int:
     """How many cells of a row read as headers of a price table."""
-    priced = sum(_names_price_unit(cell) for cell in row[:200] if re.match(r"\W*[^\W\d]", cell))
-    return known_columns(_FIELDS, "prices", reading, row) + priced
+    priced = sum(bool(_price_unit(cell)) for cell in row[:200] if re.match(r"\W*[^\W\d]", cell))
+    return known_columns(_FIELDS, "prices", reading, row) + priced + len(periods_across(row))
 
 
 class PriceTable:
     """The series in a table: one for each price column and each area or auction in the rows."""
 
     def __init__(self, table: Table, reading: Reading, window: TimeWindow, zone: ZoneInfo) -> None:
-        self._publisher = publisher = publisher_of(table.header)
-        self._window = window
-        self._zone = ZoneInfo(publisher.zone) if publisher.zone else zone
+        table = one_row_each(table)
+        self._publisher = publisher = publisher_of(table)
+        self._window, self._zone = window, zone
+        if publisher.dated_by_title and not columns_like(table.header, r"(delivery)?date"):
+            date_from_title(table)
         self._sheet = Sheet(table, "prices", _FIELDS, reading)
         self._reader: SpanReader | None = None
         self._keys: list[int] = []
         if publisher.name:
             table.remarks.append(f"{publisher.name} layout")
-        if publisher.dates_are_ends and "date" in self._sheet.columns:
-            self._sheet.columns["end"] = self._sheet.columns.pop("date")
+        if publisher.open_ends and (end := self._sheet.columns.get("end")):
+            for row in table.rows:
+                row.cells[end.indexes[0] : end.indexes[0] + 1] = [
+                    row.at(end.indexes[0]) or _FAR_OFF
+                ]
         for pattern, wanted in publisher.keep.items():
             for index in columns_like(table.header, pattern):
                 self._sheet.rows = [r for r in self._sheet.rows if r.at(index).lower() == wanted]
@@ -68,13 +84,15 @@ class PriceTable:
         for row in sheet.rows:
             key = tuple(tuple(filter(None, map(row.at, part))) for part in (areas, auctions))
             groups.setdefault(key, []).append(row)
+        # Rows that name their own unit may hold volumes beside the prices.
+        groups = {key: rows for key, rows in groups.items() if not _names_other_unit(key)}
         if not groups:
             raise invalid(sheet.table.name, "holds no prices")
         return [
             Series(
                 (*self._column_name(index, len(columns) > 1), *stated, *area),
                 auction,
-                partial(self._load, index, rows),
+                partial(self._load, index, rows, (*area, *auction)),
             )
             for index in columns
             for (area, auction), rows in groups.items()
@@ -86,16 +104,18 @@ class PriceTable:
             return list(own.indexes[:1])
         taken = {i for name, col in sheet.columns.items() if name != "price" for i in col.indexes}
         free = [index for index, text in enumerate(header) if text and index not in taken]
-        numeric = [i for i in free if any(_is_amount(row.at(i)) for row in sheet.rows[:500])]
+        amounts = [i for i in free if any(_is_amount(row.at(i)) for row in sheet.rows[:500])]
+        numeric = [i for i in amounts if not any(map(is_moment, sheet.table.sample(i)))]
         for candidates in (
             columns_like(header, self._publisher.price) if self._publisher.price else [],
-            [index for index in free if _names_price_unit(header[index])],
+            [index for index in free if _price_unit(header[index])],
             [index for index in columns_like(header, _PRICE_WORD) if index in numeric],
-            numeric if len(numeric) == 1 or "price" in sheet.units else [],
+            numeric if len(numeric) == 1 or "price" in sheet.unit_flags else [],
         ):
             if candidates:
                 return candidates
-        cause = f"no column holds a price: name it with --map price=COLUMN; {sheet.contents()}"
+        cause = f"no column holds a price: name it with --map {sheet.flag('price')}=COLUMN"
+        cause += f"; {sheet.contents()}"
         raise invalid(sheet.table.name, cause)
 
     def _column_name(self, index: int, needed: bool) -> tuple[str, ...]:
@@ -110,30 +130,22 @@ class PriceTable:
         distinct = {tuple(sheet.cell(row, name) for name in names) for row in sheet.rows}
         return len(distinct) < len(sheet.rows)
 
-    def _load(self, index: int, rows: list[Row]) -> Prices:
+    def _load(self, index: int, rows: list[Row], labels: Sequence[str]) -> Prices:
         sheet, publisher = self._sheet, self._publisher
+        header = sheet.table.header[index]
+        sheet.columns["price"] = Column((index,), header)
+        stated = _first_unit(header, [*labels, self._only("unit", rows) or ""])
+        titled = set(filter(None, map(_price_unit, sheet.table.title)))
+        custom = _first_unit(header, [publisher.unit or ""])
+        custom = custom or (titled.pop() if len(titled) == 1 else None)
+        sheet.set_unit("price", None if _price_unit(header) else stated, custom)
         if not self._reader:
-            header = sheet.table.header[index]
-            sheet.columns["price"] = Column((index,), header)
-            if "price" not in sheet.units and (unit := self._implied_unit(header, rows)):
-                sheet.units["price"] = unit
-            self._reader = SpanReader(
-                sheet, "price", self._window, self._zone, publisher.date_order
-            )
+            zone = ZoneInfo(publisher.zone) if publisher.zone else None
+            times = Custom(zone, publisher.date_order, publisher.edge)
+            self._reader = SpanReader(sheet, "price", self._window, self._zone, times)
             sheet.explain(also_used=self._keys)
         spans = self._reader.read(rows)
         return Prices(spans, self._only("currency", rows) or sheet.measure("price").unit.currency)
-
-    def _implied_unit(self, header: str, rows: list[Row]) -> str | None:
-        """The unit where the price's header does not name it in full."""
-        if _names_price_unit(header):
-            return None
-        money = take_unit(words_of(header), Quantity.MONEY)[0]
-        unit = self._only("unit", rows) or self._publisher.unit
-        for text in (f"{money.name} {unit}" if money else "", f"{unit}", f"per {unit}"):
-            if unit and unit_named(text, Quantity.PRICE):
-                return text
-        return None
 
     def _only(self, name: str, rows: list[Row]) -> str | None:
         """The one value that a column has throughout a series."""
@@ -144,8 +156,23 @@ class PriceTable:
         return next(iter(found), None)
 
 
-def _names_price_unit(header: str) -> bool:
-    return take_unit(words_of(header), Quantity.PRICE)[0] is not None
+def _price_unit(text: str) -> Unit | None:
+    return take_unit(words_of(text), Quantity.PRICE)[0]
+
+
+def _names_other_unit(key: tuple[tuple[str, ...], ...]) -> bool:
+    said = (quantity_in(words_of(label)) for part in key for label in part if "(" in label)
+    return any(quantity in (Quantity.ENERGY, Quantity.POWER) for quantity in said)
+
+
+def _first_unit(header: str, texts: Sequence[str]) -> Unit | None:
+    """The first unit of price in the texts, to which the header may add the money."""
+    money = take_unit(words_of(header), Quantity.MONEY)[0]
+    for text in filter(None, texts):
+        for spelled in (f"{money.name} {text}" if money else "", text, f"per {text}"):
+            if unit := _price_unit(spelled):
+                return unit
+    return None
 
 
 def _is_amount(cell: str) -> bool:

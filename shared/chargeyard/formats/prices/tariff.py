@@ -1,27 +1,24 @@
 """From price files to a tariff that covers a stretch of time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.archives import unzipped
 from chargeyard.formats.days import DAY, local
-from chargeyard.formats.files import parse_document
-from chargeyard.formats.prices.publishers import nord_pool_table
-from chargeyard.formats.prices.series import Prices, Series, choose
-from chargeyard.formats.prices.table import PriceTable, header_score
+from chargeyard.formats.prices.layouts import series_in
+from chargeyard.formats.prices.series import Prices, choose
 from chargeyard.formats.reading import Reading
-from chargeyard.formats.source import Location, Source, read_source
+from chargeyard.formats.source import Location, read_source
 from chargeyard.formats.spans import Span, TimeWindow, gaps, single_valued, within
-from chargeyard.formats.tables.load import document_table, is_document, load_table, opening
 from chargeyard.formats.tables.numbers import tidy
 from chargeyard.formats.tables.units import SOME_DOLLAR
 from chargeyard.model import Tariff
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
 from chargeyard.model.parse import parse
 
+_GAPS_LISTED = 3
 # For a file that says only "ct" or "$". The currency is a label: nothing is converted.
 _LOCAL_CURRENCIES = {
     "Europe/London": "GBP",
@@ -48,6 +45,7 @@ class Terms:
     tax_percent: float = 0
     currency: str | None = None
     repeat: bool = False
+    tier: int | None = None
 
 
 @dataclass
@@ -63,7 +61,14 @@ class PriceList:
     def tariff(self, window: TimeWindow, advice: str = "") -> Tariff:
         """The tariff for a window. A gap is an error that names its hours, and ends in `advice`."""
         if missing := gaps(self.spans, window):
-            faults = [Fault(self.name, f"gap: no price {self._said(gap)}") for gap in missing[:20]]
+            faults = [
+                Fault(self.name, f"gap: no price {self._said(gap)}")
+                for gap in missing[:_GAPS_LISTED]
+            ]
+            if more := missing[_GAPS_LISTED:]:
+                faults.append(
+                    Fault(self.name, f"{len(more):,} more gaps, the last {self._said(more[-1])}")
+                )
             if self.extent and (window.start < self.extent.start or self.extent.end < window.end):
                 faults.append(Fault(self.name, f"its prices run {self._said(self.extent)}"))
             raise InvalidInputError([*faults, Fault("", advice)] if advice else faults)
@@ -84,14 +89,15 @@ def read_prices(
     sources = [unzipped(read_source(path)) for path in paths]
     found = PriceList(", ".join(source.name for source in sources), zone)
     wider = TimeWindow(window.start - DAY, window.end) if terms.repeat else window
-    spans, currencies = [], set()
+    spans, currencies, gross = [], set(), 1 + terms.tax_percent / 100
     for source in sources:
-        offered = _series(source, wider, zone, reading, found.fields)
+        offered = series_in(source, wider, zone, terms.tier, reading)
         label, prices = choose(source.name, offered, terms.select, wider)
         if label or terms.select:
             reading.note(f"  prices for {label}" if label else "  one series, so no --select")
         spans += prices.spans
         currencies.add(prices.currency)
+        _add_terms(found, source.name, prices, gross)
     if spans:
         found.extent = TimeWindow(
             min(span.start for span in spans), max(span.end for span in spans)
@@ -101,52 +107,28 @@ def read_prices(
         spans = _repeated(spans, window, zone, reading)
     if terms.fee_per_kwh or terms.tax_percent:
         reading.note(f"  {terms.fee_per_kwh:g} per kWh added, then {terms.tax_percent:g}% tax")
-    gross = 1 + terms.tax_percent / 100
     found.spans = [s._replace(value=tidy((s.value + terms.fee_per_kwh) * gross)) for s in spans]
     found.fields["currency"] = _currency(found, currencies, terms.currency, reading)
     return found
 
 
-def _series(
-    source: Source, window: TimeWindow, zone: ZoneInfo, reading: Reading, fields: dict[str, Any]
-) -> list[Series]:
-    """The series in a file. A tariff in Chargeyard's own form also adds its terms to `fields`."""
-    if opening(source).startswith("<"):
-        from chargeyard.formats.prices.entsoe_xml import entsoe_series
-
-        reading.note(f"{source.name}: ENTSO-E XML")
-        return entsoe_series(source)
-    if not is_document(source):
-        table = load_table(source, "prices", partial(header_score, reading), reading)
-        return PriceTable(table, reading, window, zone).series()
-    document = parse_document(source, reading.encoding)
-    if isinstance(document, Mapping) and (tariff := _own_tariff(document, source.name)):
-        fields |= tariff.model_dump(exclude={"prices"})
-        spans = [
-            Span(price.start, price.end, price.per_kwh, f"{source.name}:prices[{index}]")
-            for index, price in enumerate(tariff.prices)
-        ]
-        return [Series((), (), partial(Prices, spans, tariff.currency))]
-    if isinstance(document, Mapping) and {"multiAreaEntries", "multiIndexEntries"} & set(document):
-        table = nord_pool_table(source.name, document)
-    else:
-        table = document_table(source.name, "prices", document)
-        if isinstance(document, Mapping) and "currency" in document.keys() - table.header:
-            table.header.append("currency")
-            for row in table.rows:
-                row.cells.append(str(document["currency"]))
-    return PriceTable(table, reading, window, zone).series()
-
-
-def _own_tariff(document: Mapping[str, Any], name: str) -> Tariff | None:
-    data = document.get("tariff", document)
-    prices = data.get("prices") if isinstance(data, Mapping) and "currency" in data else None
-    first = prices[0] if isinstance(prices, list) and prices else None
-    if not (
-        isinstance(first, Mapping) and {"per_kwh", "perKwh"} & set(first) and "days" not in first
-    ):
-        return None
-    return parse(Tariff, data, path=f"{name}:tariff")
+def _add_terms(found: PriceList, name: str, prices: Prices, gross: float) -> None:
+    """Add one file's other terms to those of the files before it, which they may not contradict."""
+    terms, factor = dict(prices.terms), gross if prices.net else 1
+    if "demand_charge_per_kw" in terms:
+        terms["demand_charge_per_kw"] = tidy(terms["demand_charge_per_kw"] * factor)
+    for charge in terms.pop("demand_charges", ()):
+        charge = {**charge, "per_kw": tidy(charge["per_kw"] * factor)}
+        listed = found.fields.setdefault("demand_charges", [])
+        if not (same := next((each for each in listed if each["id"] == charge["id"]), None)):
+            listed.append(charge)
+        elif same["per_kw"] != charge["per_kw"] or ("windows" in same) != ("windows" in charge):
+            raise invalid(name, f"has another demand charge {charge['id']!r} than the file before")
+        elif "windows" in same:
+            same["windows"] = [*same["windows"], *charge["windows"]]
+    for term, value in terms.items():
+        if (known := found.fields.setdefault(term, value)) != value:
+            raise invalid(name, f"has {term} {value}, where the file before has {known}")
 
 
 def _repeated(
@@ -157,10 +139,10 @@ def _repeated(
     for _ in range((window.end - window.start).days + 1):
         shifted = [span._replace(start=span.start + DAY, end=span.end + DAY) for span in spans]
         spans = [*spans, *(part for gap in gaps(spans, window) for part in within(shifted, gap))]
-    for gap in before:
-        if not gaps(spans, gap):
-            when = f"{local(gap.start, zone)} to {local(gap.end, zone)}"
-            reading.note(f"  from {when} the prices of 24 hours before are repeated")
+    if filled := [gap for gap in before if not gaps(spans, gap)]:
+        when = f"{local(filled[0].start, zone)} to {local(filled[0].end, zone)}"
+        more = f", and in {len(filled) - 1:,} more gaps" if filled[1:] else ""
+        reading.note(f"  from {when} the prices of 24 hours before are repeated{more}")
     return spans
 
 

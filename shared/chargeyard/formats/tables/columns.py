@@ -1,13 +1,15 @@
 """Which column holds which field, from the words in its header or from `--map`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from chargeyard.formats.reading import Reading
+from chargeyard.formats.reading import Reading, ReadingOptions
+from chargeyard.formats.tables.grid import Table
+from chargeyard.formats.tables.stamps import is_moment
 from chargeyard.formats.tables.units import Quantity, quantity_in, take_unit, words_of
 from chargeyard.model.errors import invalid
 
@@ -23,6 +25,10 @@ HEADER_ZONES = {
 }
 _FILLERS = frozenset({"of", "the", "at", "per", "hh", "mm", "ss", "dd", "yyyy", "local"})
 _LOOSE = 1000
+# Fields of several kinds of sheet, so that a flag for one must say which it means.
+_SHARED_NAMES = re.compile(
+    r"id|start|end|date|duration|kwh?|register|energy_kwh|circuit_id|price|count|active"
+)
 
 
 class Content(Enum):
@@ -39,13 +45,15 @@ class Field:
     """Something that a sheet may say of each row.
 
     `headers` are the names that people give its column, the likeliest first and without units.
-    `-` stands for a header that is only a unit, such as "km".
+    `-` stands for a header that is only a unit, such as "km". With `chosen_later`, its reader
+    picks among several columns that fit.
     """
 
     name: str
     holds: Content | Quantity
     headers: str
     required: bool = False
+    chosen_later: bool = False
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -74,7 +82,7 @@ def moment(name: str, headers: str, required: bool = False) -> tuple[Field, ...]
         return ",".join(pattern.format(stem) for stem in stems for pattern in patterns)
 
     times = ("{} date time", "{} timestamp", "{} time", "{}", "time {}", "datetime {}", "{}zeit")
-    dates = ("{} date", "date {}", "{} day", "{}datum")
+    dates = ("{} date", "date {}", "{} day", "{}datum", "{} dato")
     return (
         Field(name, Content.TIME, with_each(*times, "datum {}", "{} datum uhrzeit"), required),
         Field(f"{name}_date", Content.TIME, with_each(*dates)),
@@ -94,7 +102,7 @@ def column_named(header: Sequence[str], name: str) -> int | None:
 
 def known_columns(fields: Sequence[Field], kind: str, reading: Reading, row: Sequence[str]) -> int:
     """How many cells of a row read as headers of these fields."""
-    mapped = {column_named(row, column) for _, column in reading.columns.offered(kind)}
+    mapped = {column_named(row[:200], column) for _, column in reading.columns.offered(kind)}
     return sum(
         index in mapped or any(_rank(field, cell) is not None for field in fields)
         for index, cell in enumerate(row[:200])
@@ -102,38 +110,88 @@ def known_columns(fields: Sequence[Field], kind: str, reading: Reading, row: Seq
     )
 
 
-def field_called(fields: Sequence[Field], name: str) -> Field | None:
-    """The field that a flag names, by its own name or by a header that it goes by."""
-    exact = (field for field in fields if field.name == name)
-    return next(exact, None) or next((field for field in fields if field.is_called(name)), None)
+def flag_name(name: str, kind: str, reading: Reading) -> str:
+    """A field's name in a suggested flag, with its sheet if it could reach another file."""
+    return reading.scope(kind, ".") + name if _SHARED_NAMES.fullmatch(name) else name
 
 
-def bind(
-    header: Sequence[str], fields: Sequence[Field], kind: str, reading: Reading, name: str
-) -> dict[str, Column]:
-    """The column of each field that has one. `name` is the file's, for messages."""
-    chosen = _mapped(header, fields, kind, reading)
-    taken = {index for column in chosen.values() for index in column.indexes}
+def settings_for(
+    settings: ReadingOptions, fields: Sequence[Field], kind: str, reading: Reading
+) -> Iterator[tuple[Field, str, str]]:
+    """Each pair of a flag that names one of the fields, by its own name or a header it goes by."""
+    # Beside a load, `kw` is that sheet's field and not short for a vehicle's power.
+    reserved = ("kw", "kwh") if {"base_load", "solar"} & set(reading.kinds) else ()
+    for name, value in settings.offered(kind):
+        found = [field for field in fields if field.name == name]
+        if name not in reserved or settings.names_its_sheet(kind, name, value):
+            found += [field for field in fields if field.is_called(name)]
+        if found:
+            yield found[0], name, value
+
+
+def one_each(
+    settings: ReadingOptions, kind: str, offers: Iterable[tuple[Field, str, str]]
+) -> dict[str, tuple[str, str]]:
+    """The pair for each field. One that names its sheet comes first, and two alike are refused."""
+    chosen: dict[str, tuple[str, str]] = {}
+    for field, name, value in offers:
+        before = chosen.get(field.name, (name, value))
+        own = [settings.names_its_sheet(kind, *pair) for pair in (before, (name, value))]
+        if before[1] != value and own[0] == own[1]:
+            cause = f"gives {field.name} of the {kind} both {before[1]!r} and {value!r}"
+            raise invalid(settings.flag, cause)
+        chosen[field.name] = name, value
+    return chosen
+
+
+def bind(table: Table, fields: Sequence[Field], kind: str, reading: Reading) -> dict[str, Column]:
+    """The column of each field that has one."""
+    header, chosen = table.header, _mapped(table, fields, kind, reading)
+    # A row's date may be taken from the column that also holds its start.
+    taken = {i for name, column in chosen.items() if name != "date" for i in column.indexes}
     matches = sorted(
-        (rank, not _in_utc(text), order, index)
+        (_doubt(table, fields, field, index), rank, not in_utc(text), order, index)
         for order, field in enumerate(fields)
         for index, text in enumerate(header)
         if text and (rank := _rank(field, text)) is not None
     )
     for *merit, index in matches:
-        field = fields[merit[2]]
-        if field.name in chosen or index in taken:
+        field = fields[merit[-1]]
+        if field.name in chosen or index in taken or (merit[0] == 1 and _has_numbers(table, index)):
             continue
         rivals = [header[i] for *other, i in matches if other == merit and i not in taken]
-        if len(rivals) > 1:
-            both = " and ".join(map(repr, rivals))
-            remedy = f"rename one, or choose with --map {field.name}=COLUMN"
-            raise invalid(name, f"the columns {both} could each be {field.name}: {remedy}")
+        if len(rivals) > 1 and not field.chosen_later:
+            both, name = " and ".join(map(repr, rivals[:9])), flag_name(field.name, kind, reading)
+            remedy = f"rename one, or choose with --map {name}=COLUMN"
+            raise invalid(table.name, f"the columns {both} could each be {field.name}: {remedy}")
         chosen[field.name] = Column((index,), header[index])
         taken.add(index)
     return {
         field.name: chosen[field.name] for field in fields if _has_cells(chosen.get(field.name))
     }
+
+
+def _doubt(table: Table, fields: Sequence[Field], field: Field, index: int) -> int:
+    """A header that names both a time and a duration is tried last: first as the time."""
+    if field.holds is not Quantity.DURATION:
+        return _may_be_duration(table, fields, field, index)
+    times = (other for other in fields if other.holds is Content.TIME)
+    return 2 * any(_rank(other, table.header[index]) is not None for other in times)
+
+
+def _may_be_duration(table: Table, fields: Sequence[Field], field: Field, index: int) -> bool:
+    """Whether a column that is offered as a time, as "Connected time" is, could be a length."""
+    if field.holds is not Content.TIME:
+        return False
+    lengths = (other for other in fields if other.holds is Quantity.DURATION)
+    named = any(_rank(other, table.header[index]) is not None for other in lengths)
+    return named and not any(map(is_moment, table.sample(index)))
+
+
+def _has_numbers(table: Table, index: int) -> bool:
+    """Whether a column holds plain numbers, other than clock times such as 0830 or dates."""
+    cells = table.sample(index)
+    return any(re.fullmatch(r"\d{1,3}([.,]\d+)?", cell) for cell in cells)
 
 
 def _has_cells(column: Column | None) -> bool:
@@ -142,21 +200,35 @@ def _has_cells(column: Column | None) -> bool:
 
 
 def _mapped(
-    header: Sequence[str], fields: Sequence[Field], kind: str, reading: Reading
+    table: Table, fields: Sequence[Field], kind: str, reading: Reading
 ) -> dict[str, Column]:
-    chosen = {}
-    for name, text in reading.columns.offered(kind):
+    header, by_name = table.header, {field.name: field for field in fields}
+
+    def indexes(text: str) -> list[int | None]:
         parts = [text] if column_named(header, text) is not None else text.split("+")
-        found = [column_named(header, part.strip()) for part in parts if part]
-        if (field := field_called(fields, name)) and None not in found:
-            indexes = tuple(index for index in found if index is not None)
-            chosen[field.name] = Column(indexes, " + ".join(header[i] for i in indexes), True)
-            reading.columns.use(kind, name, text)
+        return [column_named(header, part.strip()) for part in parts if part]
+
+    offers = settings_for(reading.columns, fields, kind, reading)
+    fitting = (offer for offer in offers if None not in indexes(offer[2]))
+    chosen = {}
+    for name, pair in one_each(reading.columns, kind, fitting).items():
+        found, field = tuple(i for i in indexes(pair[1]) if i is not None), by_name[name]
+        for index in found:
+            doubtful = _may_be_duration(table, fields, field, index)
+            if doubtful and (_has_numbers(table, index) or _rank(field, header[index]) is None):
+                cause = f"the column {header[index]!r} holds durations, not times of day"
+                raise invalid(table.name, f"{cause}: it cannot be {name}")
+        chosen[name] = Column(found, " + ".join(header[i] for i in found), True)
+        reading.columns.use(kind, *pair)
     return chosen
 
 
-def _in_utc(header: str) -> bool:
-    return any(HEADER_ZONES.get(word) == "UTC" for word in words_of(header))
+def in_utc(header: str) -> bool:
+    """Whether a header says that its times are in UTC, and adds no offset."""
+    words = words_of(header)
+    return any(HEADER_ZONES.get(word) == "UTC" for word in words) and not re.search(
+        r"(UTC|GMT) ?[+-]0?[1-9]", header, re.IGNORECASE
+    )
 
 
 @lru_cache(maxsize=65536)
@@ -168,6 +240,8 @@ def _rank(field: Field, header: str) -> int | None:
     unit = None
     if isinstance(field.holds, Quantity):
         foreign = quantity_in(words) not in (None, field.holds, Quantity.PERCENT)
+        # Another quantity's unit may be part of the name, as in "price per kW".
+        foreign = foreign and "".join(take_unit(words, field.holds)[1]) not in field.ranks
         if foreign or (
             take_unit(words, Quantity.PERCENT)[0] and "percent" not in field.holds.value
         ):

@@ -1,6 +1,7 @@
 """The text of a table that may have been saved in a Windows code page."""
 
 import re
+from contextlib import suppress
 
 from chargeyard.formats.source import Source
 
@@ -13,18 +14,22 @@ _CYRILLIC_WORD = re.compile("[\u0400-\u042f]?[\u0430-\u045f]+|[\u0400-\u042f]+")
 
 def decode(source: Source, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a remark for the user if its encoding had to be inferred."""
+    if not source.marked_encoding:
+        # Text in a code page is hardly ever valid UTF-8, so `encoding` is for another file.
+        with suppress(UnicodeDecodeError):
+            return source.data.decode(), []
     if source.marked_encoding or encoding:
         return source.text(encoding, "save the file again, or name its --encoding"), []
     text = source.data.decode(errors="surrogateescape")
-    if not (strays := len(_STRAY_BYTE.findall(text))):
-        return text, []
-    if len(re.findall(r"[^\0-\x7f]", text)) >= 2 * strays:
+    strays = len(text) - len(source.data.decode(errors="ignore"))
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * strays:
         # UTF-8 into which another program wrote a few letters.
         page, text = "UTF-8 mixed with cp1252", _STRAY_BYTE.sub(_western, text)
     else:
         page = _code_page(source.data)
         text = source.text(page, "name the file's code page with --encoding")
-    sample = next(iter(re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)), "")
+    at = first.start() if (first := re.search(r"[^\0-\x7f]", text)) else 0
+    sample = "".join(re.findall(r"\w*[^\0-\x7f]\w*", text[max(at - 20, 0) : at + 21])[:1])
     return text, [f"read as {page} (if {sample!r} looks wrong, pass --encoding)"]
 
 

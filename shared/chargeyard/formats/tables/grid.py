@@ -1,25 +1,20 @@
-"""A header and rows of text, found in a file whatever its delimiter, encoding and title."""
+"""A header and rows of text, found below any title and above any totals."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from chargeyard.formats.reading import Reading
-from chargeyard.formats.source import Source
-from chargeyard.formats.tables.encoding import decode
-from chargeyard.formats.tables.numbers import Exact
-from chargeyard.formats.tables.units import is_unit
+from chargeyard.formats.tables.stamps import is_date
+from chargeyard.formats.tables.units import is_unit, names_a_unit
 from chargeyard.model.errors import invalid
 
 Score = Callable[[Sequence[str]], int]
 
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_HEADER_WITHIN = 50
+HEADER_WITHIN = 50
+MAX_CELLS = 20_000_000
+_SAMPLED_ROWS = 25
 _TOTAL = re.compile(r"(grand )?totals?:?|summ?e?:?|gesamt:?|totaal:?|totalt:?", re.IGNORECASE)
 
 
@@ -36,7 +31,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Table:
-    """Rows under a header. `remarks` say how they were found."""
+    """Rows under a header. `remarks` say how they were found, and `title` is what stood above."""
 
     name: str
     header: list[str]
@@ -46,45 +41,32 @@ class Table:
     has_percent_cells: bool = False
     worksheet: str | None = None
     other_worksheets: Sequence[str] = ()
+    title: list[str] = field(default_factory=list)
 
     def place(self, row: Row) -> str:
         """Where a row is, for messages."""
         return f"{self.name}:{row.line}"
 
+    def sample(self, index: int) -> list[str]:
+        """A column's filled cells in the first rows, which show what it holds."""
+        return [cell for row in self.rows[:_SAMPLED_ROWS] if (cell := row.at(index))]
 
-def text_table(source: Source, score: Score, reading: Reading) -> Table:
-    """A delimited file. `score` counts the known columns in a row, to find the header."""
-    text, remarks = decode(source, reading.encoding)
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise invalid(f"{source.name}:{line}", "has a zero byte: it is neither text nor a workbook")
-    tops = {mark: list(islice(_split(text, mark), _HEADER_WITHIN)) for mark in _DELIMITERS}
-    delimiter = max(tops, key=lambda mark: header_merit(tops[mark], score))
-    rows = list(_split(text, delimiter))
-    _refuse_open_quote(rows, delimiter, source.name)
-    table = table_from(source.name, rows, score)
-    table.delimiter = delimiter
-    table.remarks[:0] = [*remarks, f"separated by {_DELIMITERS[delimiter]}"]
-    return table
-
-
-def records_table(name: str, path: str, records: Sequence[Any]) -> Table:
-    """A list of JSON objects, with a column for each of their keys."""
-    if not all(isinstance(record, Mapping) for record in records):
-        raise invalid(f"{name}:{path}", "must be a list of objects with named fields")
-    header = list({key: None for record in records for key in record})
-    if len(header) > 1000:
-        raise invalid(f"{name}:{path}", f"has {len(header):,} different keys; the limit is 1,000")
-    rows = [
-        Row(f"{path}[{index}]", [_json_cell(record.get(key)) for key in header])
-        for index, record in enumerate(records)
-    ]
-    return Table(name, header, rows, ["JSON"], delimiter=",")
+    def add_column(self, header: str, cell: Callable[[Row], str]) -> None:
+        """Give each row a new first cell, so that a row that is too wide stays so."""
+        self.header.insert(0, header)
+        for row in self.rows:
+            row.cells.insert(0, cell(row))
 
 
 def header_merit(rows: Sequence[Row], score: Score) -> tuple[int, int]:
     """How much the best of these rows looks like a header."""
-    return max((_merit(row, score) for row in rows[:_HEADER_WITHIN]), default=(0, 0))
+    return max((_merit(row, score) for row in rows[:HEADER_WITHIN]), default=(0, 0))
+
+
+def header_position(rows: Sequence[Row], score: Score) -> int:
+    """Which of the first rows is the header."""
+    best = max(range(min(len(rows), HEADER_WITHIN)), key=lambda at: _merit(rows[at], score))
+    return best - 1 if best and _has_units_for(rows[best], rows[best - 1]) else best
 
 
 def table_from(name: str, rows: list[Row], score: Score) -> Table:
@@ -92,24 +74,39 @@ def table_from(name: str, rows: list[Row], score: Score) -> Table:
     rows = [row for row in rows if not _is_empty(row)]
     if not rows:
         raise invalid(name, "is empty")
-    top = max(rows[:_HEADER_WITHIN], key=lambda row: _merit(row, score))
-    body = [row for row in rows[rows.index(top) + 1 :] if row.cells != top.cells]
+    at = header_position(rows, score)
+    top = rows[at]
+    body = [row for row in rows[at + 1 :] if row.cells != top.cells]
     table = Table(name, list(top.cells), body, [f"header on line {top.line}"])
+    table.title = [cell for row in rows[:at] for cell in row.cells if cell]
     if body and _is_unit_row(body[0]):
         table.remarks.append(f"units on line {body[0].line}")
         for index, unit in enumerate(body.pop(0).cells[: len(table.header)]):
             table.header[index] = f"{table.header[index]} ({unit})" if unit else table.header[index]
+    footer = []
     while body and _is_footer(body[-1]):
-        table.remarks.append(f"line {body.pop().line} left out as a total or footnote")
+        footer.append(body.pop().line)
+    if footer:
+        lines = f"lines {footer[-1]} to {footer[0]}" if footer[1:] else f"line {footer[0]}"
+        table.remarks.append(f"{lines} left out as a total or footnote")
     table.rows = [row for row in body if not _is_comment(row)]
     return table
 
 
 def _merit(row: Row, score: Score) -> tuple[int, int]:
     """Known columns count first. With none, a header is still the first row of full width."""
-    known = score(row.cells)
+    known = score(row.cells) - sum(map(is_date, row.cells[:200]))
     width = sum(map(bool, row.cells))
     return (known, 0) if known > 1 else (0, width)
+
+
+def _has_units_for(row: Row, above: Row) -> bool:
+    """Whether a row that reads well as a header only gives the units of the one above."""
+    filled = [index for index, cell in enumerate(row.cells) if cell]
+    if not (_is_unit_row(row) and all(map(above.at, filled))):
+        return False
+    has_hole = any(cell and not row.at(index) for index, cell in enumerate(above.cells))
+    return has_hole or all(is_unit(row.at(index)) for index in filled)
 
 
 def _is_empty(row: Row) -> bool:
@@ -118,8 +115,8 @@ def _is_empty(row: Row) -> bool:
 
 
 def _is_unit_row(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell.strip("-")]
-    others = [cell for cell in filled if not is_unit(cell)]
+    filled = [cell[:200] for cell in row.cells[:200] if cell.strip("-")]
+    others = [cell for cell in filled if not (is_unit(cell) or names_a_unit(cell))]
     return 2 * len(others) < len(filled) and not re.search(r"\d", "".join(others))
 
 
@@ -133,39 +130,8 @@ def _is_footer(row: Row) -> bool:
     return is_prose or bool(_TOTAL.fullmatch(first))
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            yield Row(line, [clean(cell) for cell in cells])
-            line = reader.line_num + 1
-    except csv.Error:
-        # The cell outgrew the reader's limit, which is reported as the open quote that it is.
-        yield Row(line, [(delimiter + "\n") * 9])
-
-
-def _refuse_open_quote(rows: list[Row], delimiter: str, name: str) -> None:
-    """A quote that is never closed swallows the rows below it into one cell."""
-    width = max((len(row.cells) for row in rows[:_HEADER_WITHIN]), default=0)
-    for row in rows:
-        for cell in row.cells:
-            if "\n" in cell and cell.count(delimiter) >= min(max(width - 1, 1), 9):
-                raise invalid(f"{name}:{row.line}", "a quotation mark opens here and never closes")
-
-
 def clean(cell: str) -> str:
     """A cell without padding, and with accents in one form so that ids match across files."""
     cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b\x1a")
     # Exports write ="007" to keep a spreadsheet from dropping the zeros.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
-
-
-def _json_cell(value: object) -> str:
-    if isinstance(value, list):
-        return ";".join(map(_json_cell, value))
-    if isinstance(value, Mapping):
-        return ":".join(map(_json_cell, value.values()))
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(value)
-    return "" if value is None else str(value).strip()

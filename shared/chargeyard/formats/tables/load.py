@@ -1,14 +1,14 @@
 """From a file of any supported sort to a table."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 from chargeyard.formats.archives import ZIP_MARK
 from chargeyard.formats.files import parse_document
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.source import Source
-from chargeyard.formats.tables.grid import Score, Table, records_table, text_table
+from chargeyard.formats.tables.delimited import text_table
+from chargeyard.formats.tables.grid import Score, Table
+from chargeyard.formats.tables.nested import document_table
 from chargeyard.model.errors import invalid
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -23,7 +23,7 @@ def opening(source: Source) -> str:
 def is_document(source: Source) -> bool:
     """Whether a file is JSON or YAML rather than a table."""
     named = re.search(r"\.(json|ya?ml)(\.gz)?$", source.name, re.IGNORECASE)
-    return bool(named or re.match(r"\{|\[\s*[{\]]", opening(source)))
+    return bool(named or re.match(r"\{|\[\s*[{\[\]]", opening(source)))
 
 
 def load_table(source: Source, kind: str, score: Score, reading: Reading) -> Table:
@@ -33,25 +33,8 @@ def load_table(source: Source, kind: str, score: Score, reading: Reading) -> Tab
 
         return workbook_table(source, kind, score, reading)
     if is_document(source):
-        return document_table(source.name, kind, parse_document(source, reading.encoding))
+        document = parse_document(source, reading.encoding)
+        return document_table(source.name, kind, document, score, reading)
     if re.match(r"<(\?xml|!doctype|html)", opening(source), re.IGNORECASE):
         raise invalid(source.name, "is XML or a web page, not a table")
     return text_table(source, score, reading)
-
-
-def document_table(name: str, kind: str, document: Any) -> Table:
-    """The list named `kind` in a document, or else its only list of objects."""
-    if isinstance(document, list):
-        return records_table(name, "", document)
-    fields = document if isinstance(document, Mapping) else {}
-    for holder in (fields, *fields.values()):
-        if isinstance(holder, Mapping) and isinstance(holder.get(kind), list):
-            return records_table(name, kind, holder[kind])
-    lists = [
-        key
-        for key, value in fields.items()
-        if isinstance(value, list) and value and isinstance(value[0], Mapping)
-    ]
-    if len(lists) != 1:
-        raise invalid(name, f"holds no list of {kind}")
-    return records_table(name, lists[0], fields[lists[0]])

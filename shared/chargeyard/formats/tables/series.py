@@ -2,67 +2,78 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from chargeyard.formats.days import DAY, HOUR, at_clock, instants
+from chargeyard.formats.alike import condensed
+from chargeyard.formats.days import DAY, HOUR, at_clock, day_length, instants, standard_time
+from chargeyard.formats.reading import MOST_BAD_ROWS
 from chargeyard.formats.spans import Span, TimeWindow
-from chargeyard.formats.tables.columns import Content, Field, moment
+from chargeyard.formats.tables import clock_changes
 from chargeyard.formats.tables.edges import Edges, Line
 from chargeyard.formats.tables.grid import Row
+from chargeyard.formats.tables.placing import settle_columns
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
-from chargeyard.formats.tables.times import SHARED_FIELDS, Times
+from chargeyard.formats.tables.times import Times
 from chargeyard.formats.tables.weekly import weekly_spans
-from chargeyard.model.errors import Fault
+from chargeyard.model.errors import Fault, invalid
 
-_STARTS = (
-    "start, from, begin, beginning, interval start, delivery start, period start, valid from, "
-    "starts, von, anfang, beginn, fra, van, debut, mtu, period, interval, delivery period, "
-    "settlement period"
-)
-_ENDS = (
-    "end, to, until, ending, interval end, delivery end, period end, valid to, ends, bis, ende, "
-    "til, tot, fin, interval ending, period ending"
-)
-_START, *_BESIDE_START = moment("start", _STARTS)
-SPAN_FIELDS = (
-    Field("start", Content.TIME, f"{_START.headers}, date time, timestamp, time, zeit, uhrzeit"),
-    *_BESIDE_START,
-    *moment("end", _ENDS),
-    Field("hour", Content.TIME, "hour, hours, hour beginning, hour ending, he, stunde, heure"),
-    *SHARED_FIELDS,
-    Field("months", Content.TEXT, "months, month, season, monate"),
-)
+
+class Custom(NamedTuple):
+    """How a publisher writes its times, which its files do not say."""
+
+    zone: tzinfo | None = None
+    date_order: str | None = None
+    edge: str | None = None
 
 
 class SpanReader:
-    """Reads the field `name` of a sheet as spans. Rows outside `window` may be faulty."""
+    """Reads the field `name` of a sheet as spans. Rows outside `window` may be faulty.
+
+    With `even`, each row with no end lasts one step, as an amount of energy does.
+    """
 
     def __init__(
-        self, sheet: Sheet, name: str, window: TimeWindow, zone: ZoneInfo, order: str | None = None
+        self,
+        sheet: Sheet,
+        name: str,
+        window: TimeWindow,
+        zone: ZoneInfo,
+        custom: Custom,
+        even: bool = False,
     ) -> None:
-        stand_in = _stand_in(sheet)
-        if stand_in:
-            sheet.columns["start"] = sheet.columns.pop(stand_in)
-        if stand_in == "end" and "end_date" in sheet.columns:
-            sheet.columns["start_date"] = sheet.columns.pop("end_date")
-        sheet.columns.pop("hour", None)
-        sheet.require("start", name)
-        self._sheet, self._name, self._window = sheet, name, window
-        self._times = Times(sheet, zone, order)
-        self._edges = Edges(sheet, self._times, ending=stand_in == "end")
+        edge = settle_columns(sheet) or custom.edge
+        if "start" not in sheet.columns:
+            start, end = sheet.flag("start"), sheet.flag("end")
+            remedy = f"name it with --map {start}=COLUMN, or --map {end}=COLUMN if rows end then"
+            raise invalid(sheet.table.name, f"no column holds a time: {remedy}; {sheet.contents()}")
+        sheet.require(name)
+        self._sheet, self._name, self._even = sheet, name, even
+        self.window = window
+        near = window.start.astimezone(zone).date()
+        self._times = Times(sheet, custom.zone or zone, near, custom.date_order)
+        self._edges = Edges(sheet, self._times, edge, zone)
         self._bad_rows: list[Fault] = []
+        self._mended: list[Fault] = []
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether the rows state when they end."""
+        return self._edges.ending or "end" in self._sheet.columns
 
     def read(self, rows: Sequence[Row]) -> list[Span]:
         """The spans in rows that form one series. A row with no value leaves a gap."""
-        self._bad_rows = []
-        lines = self._edges.numbered_through(list(self._lines(rows)))
+        self._bad_rows, self._mended = [], []
+        lines = list(self._lines(rows))
         if any(line.start.day for line in lines):
-            spans = self._dated(lines)
+            spans = self._dated(_hourly_in_finer(self._across_clock_changes(lines)))
         else:
             zone = self._times.zone_of("start", lines[0].start) if lines else UTC
-            spans = weekly_spans(self._sheet, lines, self._window, zone, self._bad_rows)
+            spans = weekly_spans(self._sheet, lines, self.window, zone, self._bad_rows)
+        for remark in condensed(self._mended):
+            self._sheet.reading.note(str(remark))
         self._sheet.reading.reject(self._bad_rows)
         return spans
 
@@ -76,21 +87,62 @@ class SpanReader:
                 yield Line(row, start, self._edges.end(row), self._sheet.value(row, self._name))
             except BadRowError as error:
                 self._blame(row, day, error.args[0])
+                if len(self._bad_rows) > MOST_BAD_ROWS:
+                    return
+
+    def _across_clock_changes(self, lines: list[Line]) -> list[Line]:
+        """The lines on the clock that their days of 23 and 25 hours show them to keep."""
+        zone = self._times.zone
+        days = clock_changes.changing_days(lines, zone)
+        days = {day: clock_changes.without_filler(own, zone) for day, own in days.items()}
+        unchanged = all(map(clock_changes.ignores_change, days.values()))
+        if days and unchanged and self._times.zone_is_assumed and self._keeps_winter(days, lines):
+            return lines
+        if self._edges.numbered or self._edges.ending:
+            step = self._edges.step
+            days = {
+                day: clock_changes.counted_through(own, step, zone) for day, own in days.items()
+            }
+        return list(clock_changes.replaced(lines, days))
+
+    def _keeps_winter(self, days: dict[date, list[Line]], lines: list[Line]) -> bool:
+        """Turn to standard time if days of 24 hours prove it. Ask if they only hint at it."""
+        sheet, times = self._sheet, self._times
+        winter = standard_time(times.zone, min(days).year)
+        short = [day for day in days if day_length(day, times.zone) < DAY]
+        shown = f"has rows for 24 hours on {min(short or days)}, when the clocks change"
+        # An export in UTC has such days too, and begins at the site's midnight or at its own.
+        if short and not min(line.start[:2] for line in lines if line.start.day)[1]:
+            times.zone = winter
+            remedy = f"{times.zone_flag} names another clock"
+            sheet.reading.note(f"  it {shown}, so it is read in standard time, {winter}: {remedy}")
+            return True
+        summer = any(
+            at.astimezone(times.zone).utcoffset() != winter.utcoffset(None) for at in self.window
+        )
+        if short or (summer and not sheet.reading.repeated_hour):
+            fixed = f"Etc/GMT{-winter.utcoffset(None) // HOUR:+}"
+            remedy = f"pass {times.zone_flag} with UTC, or with {fixed} for standard time"
+            if not short:
+                remedy += "; if it follows the clocks, pass --repeated-hour first, second or both"
+            raise invalid(sheet.table.name, f"{shown}: {remedy}")
+        return False
 
     def _blame(self, row: Row, day: date | None, cause: str) -> None:
-        edges = (self._window.start, self._window.end - timedelta(seconds=1))
+        edges = (self.window.start, self.window.end - timedelta(seconds=1))
         first, last = (edge.astimezone(self._times.zone).date() for edge in edges)
         if not day or first <= day <= last:
             self._bad_rows.append(Fault(self._sheet.table.place(row), cause))
 
     def _dated(self, lines: list[Line]) -> list[Span]:
         started = sorted(self._starts(lines), key=lambda pair: pair[0])
-        implied = _implied_ends([start for start, _ in started], self._times)
+        implied = _implied_ends([start for start, _ in started], self._times, self._even)
         spans = []
         for start, line in started:
             if line.value is None:
                 continue
-            if end := self._end(start, line) if line.end else implied[start]:
+            unstated = start + self._edges.step if self._edges.ending else implied[start]
+            if end := self._end(start, line) if line.end else unstated:
                 spans.append(Span(start, end, line.value, self._sheet.table.place(line.row)))
             else:
                 self._blame(line.row, line.start.day, "does not end after it starts")
@@ -110,7 +162,8 @@ class SpanReader:
             elif found:
                 twice[tuple(found)].append(line)
             elif line.value is not None:
-                cause = f"starts at a time that {zone} skips (--file-time-zone names another clock)"
+                remedy = f"{self._times.zone_flag} names another clock"
+                cause = f"starts at a time that {zone} skips ({remedy})"
                 self._blame(line.row, day, cause if day else "has no date")
         rising = all(a <= b for a, b in pairwise(plain))
         falling = not rising and all(a >= b for a, b in pairwise(plain))
@@ -149,26 +202,37 @@ class SpanReader:
             return min(later)
         # Some exports put the right time of day on the wrong date, at midnight or a clock change.
         if timedelta() < (length := (clock - begun) % DAY) <= HOUR:
-            if self._window.start <= start < self._window.end:
-                place = self._sheet.table.place(line.row)
-                minutes = length // timedelta(minutes=1)
-                self._sheet.reading.note(
-                    f"{place}: ends before it starts; read as {minutes} minutes"
-                )
+            if self.window.start <= start < self.window.end:
+                cause = f"ends before it starts; read as {length // timedelta(minutes=1)} minutes"
+                self._mended.append(Fault(self._sheet.table.place(line.row), cause))
             return start + length
         return None
 
 
-def _stand_in(sheet: Sheet) -> str | None:
-    """The column that places each row in time, where none is called a start."""
-    if "start" in sheet.columns:
-        return None
-    timed = any(":" in sheet.cell(row, "date") for row in sheet.rows[:3])
-    order = ("hour", "date") if timed else ("hour", "end", "date")
-    return next((name for name in order if name in sheet.columns), None)
+def _hourly_in_finer(lines: list[Line]) -> list[Line]:
+    """Let values last their hour on days when only the rows at the full hour have one."""
+    days: dict[date | None, list[Line]] = defaultdict(list)
+    for line in lines:
+        days[line.start.day].append(line)
+    hourly = set()
+    for day, own in days.items():
+        within = [line.value for line in own if (line.start.clock or timedelta()) % HOUR]
+        if set(within) == {None} and sum(line.value is not None for line in own) > 1:
+            hourly.add(day)
+
+    def whole_hour(line: Line) -> Line:
+        return line._replace(
+            end=line.start._replace(clock=(line.start.clock or timedelta()) + HOUR)
+        )
+
+    return [
+        whole_hour(line) if line.start.day in hourly else line
+        for line in lines
+        if line.start.day not in hourly or line.value is not None
+    ]
 
 
-def _implied_ends(starts: list[datetime], times: Times) -> dict[datetime, datetime]:
+def _implied_ends(starts: list[datetime], times: Times, even: bool) -> dict[datetime, datetime]:
     """Ends for rows that state none.
 
     A series with steps of an hour or less keeps each day's step, so a missing row stays a gap.
@@ -185,6 +249,8 @@ def _implied_ends(starts: list[datetime], times: Times) -> dict[datetime, dateti
     for start, later in zip(distinct, [*distinct[1:], None], strict=False):
         if usual <= HOUR:
             end = start + min(steps.get(days[start], usual), HOUR)
+        elif even:
+            end = later if later and later - start <= usual + HOUR else start + usual
         elif later and later - start <= DAY + HOUR:
             end = later
         else:

@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from chargeyard.formats.reading import Reading, Record
+from chargeyard.formats.reading import MOST_BAD_ROWS, Reading, ReadingOptions, Record
 from chargeyard.formats.source import Source
 from chargeyard.formats.tables.columns import (
     Column,
@@ -14,16 +15,18 @@ from chargeyard.formats.tables.columns import (
     Field,
     bind,
     column_named,
-    field_called,
+    flag_name,
     known_columns,
+    one_each,
+    settings_for,
 )
 from chargeyard.formats.tables.grid import Row, Table
 from chargeyard.formats.tables.load import load_table
 from chargeyard.formats.tables.measure import Measure, blank
-from chargeyard.formats.tables.units import Quantity
+from chargeyard.formats.tables.units import Quantity, Unit
 from chargeyard.model.base import Model
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
-from chargeyard.model.limits import MAX_VEHICLES
+from chargeyard.model.limits import MAX_TRIPS, MAX_VEHICLES
 from chargeyard.model.parse import parse
 
 _FLAGS = {
@@ -32,6 +35,8 @@ _FLAGS = {
         ("0", "false", "no", "n", "nein", "nei", "nee", "falsch", "non", "faux"), False
     ),
 }
+# More would be a mistake, and a Count column would multiply them.
+_MOST_TAGS = 100
 
 
 class BadRowError(Exception):
@@ -44,9 +49,13 @@ class Sheet:
     def __init__(self, table: Table, kind: str, fields: Sequence[Field], reading: Reading) -> None:
         self.table, self.kind, self.reading = table, kind, reading
         self.fields = {field.name: field for field in fields}
-        self.columns = bind(table.header, fields, kind, reading, table.name)
-        self.defaults = self._settings("defaults")
-        self.units = self._settings("units")
+        self.columns = bind(table, fields, kind, reading)
+        self.defaults = {}
+        for name, pair in self._settings(reading.defaults, fields).items():
+            self.defaults[name] = pair[1]
+            reading.defaults.use(kind, *pair)
+        measured = [field for field in fields if isinstance(field.holds, Quantity)]
+        self.unit_flags = self._settings(reading.units, measured)
         self.rows = self._wanted_rows()
         self.how: dict[str, str] = {}
         self.tally = Counter[str]()
@@ -80,13 +89,15 @@ class Sheet:
                     self.how[name] = self.measure(name).describe()
                 except InvalidInputError as error:
                     faults += error.faults
+            elif name in self.unit_flags and name in self.columns:
+                self.measure(name).describe()
         if faults:
             raise InvalidInputError(faults)
 
     def contents(self) -> str:
         """What the file does hold, for a user who must name a column or another worksheet."""
         table = self.table
-        found = ", ".join(repr(header) for header in table.header[:60] if header)
+        found = ", ".join(repr(header[:200]) for header in table.header[:60] if header)
         if not table.other_worksheets:
             return f"its columns are {found}"
         others = " or ".join(map(repr, table.other_worksheets))
@@ -96,11 +107,33 @@ class Sheet:
     def measure(self, name: str) -> Measure:
         """How the numbers of a field are read."""
         if name not in self._measures:
-            column = self.columns.get(name, Column((), name, mapped=True))
-            unit = self.units.get(name)
-            field = self.fields[name]
-            self._measures[name] = Measure(self.table, column, field, unit, self.reading)
+            self.set_unit(name)
         return self._measures[name]
+
+    def set_unit(self, name: str, stated: Unit | None = None, custom: Unit | None = None) -> None:
+        """Give a field the unit that the file states outside its header, or its publisher's."""
+        column, flag = (
+            self.columns.get(name, Column((), name, mapped=True)),
+            self.unit_flags.get(name),
+        )
+        self._measures[name] = Measure(
+            self.table, column, self.fields[name], self.kind, self.reading, flag, stated, custom
+        )
+
+    def free_columns(self) -> list[int]:
+        """The columns that no field has."""
+        used = {index for column in self.columns.values() for index in column.indexes}
+        return [index for index in range(len(self.table.header)) if index not in used]
+
+    def is_mapped(self, name: str) -> bool:
+        """Whether `--map` gives this field a column, or denies it one."""
+        offers = settings_for(self.reading.columns, [self.fields[name]], self.kind, self.reading)
+        denied = any(called == name and not column for _, called, column in offers)
+        return denied or (name in self.columns and self.columns[name].mapped)
+
+    def flag(self, name: str) -> str:
+        """A field's name in a suggested flag."""
+        return flag_name(name, self.kind, self.reading)
 
     def cell(self, row: Row, name: str) -> str:
         """The text of a field; empty where the row has none, or says N/A or the like."""
@@ -126,7 +159,10 @@ class Sheet:
         except ValueError as error:
             raise self.bad(name, str(error)) from None
         if holds is Content.LIST:
-            return [item.strip() for item in re.split(r"[;,|]", text) if item.strip()]
+            items = re.split(r"[;,|]", text, maxsplit=_MOST_TAGS)
+            if len(items) > _MOST_TAGS:
+                raise self.bad(name, f"lists more than {_MOST_TAGS} tags")
+            return [item.strip() for item in items if item.strip()]
         return str(text)
 
     def values(self, row: Row, model: type[Model]) -> dict[str, Any]:
@@ -144,11 +180,26 @@ class Sheet:
 
     def copies(self, row: Row, fields: dict[str, Any]) -> Iterator[dict[str, Any]]:
         """`fields` as many times as the row's count says, each with an id of its own."""
+        count = self._count(row)
+        for number in range(1, count + 1):
+            yield fields | {"suffix": f"-{number}" if count > 1 else ""}
+
+    def _count(self, row: Row) -> int:
         count = self.value(row, "count") or "1"
-        if not (count.isdecimal() and int(count) <= MAX_VEHICLES):
-            raise self.bad("count", f"{count!r} is not a whole number up to {MAX_VEHICLES:,}")
-        for number in range(1, int(count) + 1):
-            yield fields | {"suffix": f"-{number}" if int(count) > 1 else ""}
+        if not (re.fullmatch(r"\d{1,6}([.,]00?)?", count) and _whole(count) <= MAX_VEHICLES):
+            raise self.bad("count", f"{count[:40]!r} is not a whole number up to {MAX_VEHICLES:,}")
+        return _whole(count)
+
+    def _check_counts(self) -> None:
+        """Refuse counts that add up to too many, before any is multiplied out."""
+        total = 0
+        for row in self.rows if "count" in self.fields else ():
+            with suppress(BadRowError):
+                total += self._count(row)
+        if total > MAX_VEHICLES:
+            raise invalid(
+                self.table.name, f"lists {total:,} {self.kind}; the limit is {MAX_VEHICLES:,}"
+            )
 
     def bad(self, name: str, cause: str) -> BadRowError:
         """The error for a field of a row, named as the user knows it."""
@@ -161,8 +212,12 @@ class Sheet:
     def records(
         self, model: type[Model], read: Callable[[Row], Iterator[dict[str, Any]]]
     ) -> list[Record]:
-        """What `read` makes of each row, checked as `model`. Bad rows are listed together."""
-        records, bad_rows = [], []
+        """What `read` makes of each row, checked as `model`. Bad rows are listed together.
+
+        `read` may give a `name`, for a record that is not called by its row's id or number.
+        """
+        self._check_counts()
+        records, bad_rows = [], list[Fault]()
         first_use: dict[str, Row] = {}
         for number, row in enumerate(self.rows, start=1):
             place = self.table.place(row)
@@ -172,15 +227,26 @@ class Sheet:
                 for fields in found:
                     self._check(model, fields)
                     if (first := first_use.setdefault(fields["id"], row)) is not row:
-                        cause = f"{fields['id']!r} is already the id on line {first.line}"
-                        raise self.bad("id", f"{cause} (--map id= numbers the rows instead)")
+                        raise self._repeated(fields["id"], first)
             except BadRowError as error:
                 bad_rows += [Fault(place, cause) for cause in error.args]
             else:
                 records += [Record(place, fields) for fields in found]
+            if len(bad_rows) > MOST_BAD_ROWS:
+                break
+            if len(records) > MAX_TRIPS:
+                raise invalid(self.table.name, f"gives more than {MAX_TRIPS:,} {self.kind}")
         self.explain()
         self.reading.reject(bad_rows)
         return records
+
+    def _repeated(self, name: str, first: Row) -> BadRowError:
+        remedy = f"--map {self.flag('id')}= numbers the rows instead"
+        if "block" in self.fields and "id" in self.columns and "block" not in self.columns:
+            remedy = (
+                f"--map 'block={self.columns['id'].header}' joins legs; for whole trips, {remedy}"
+            )
+        return self.bad("id", f"{name!r} is already the id on line {first.line} ({remedy})")
 
     def check_width(self, row: Row) -> None:
         """Refuse a row that outruns the header, as its cells may all have shifted."""
@@ -195,16 +261,16 @@ class Sheet:
             how = f" ({self.how[name]})" if self.how.get(name) else ""
             lines.append(f"  {column.header!r} -> {name}{how}")
         lines += [f"  {name} is {value} where not given" for name, value in self.defaults.items()]
-        used = {index for column in self.columns.values() for index in column.indexes}
-        used.update(also_used)
-        if unused := [h for index, h in enumerate(self.table.header) if h and index not in used]:
-            lines.append(f"  not used: {', '.join(map(repr, unused))}")
+        idle = set(self.free_columns()).difference(also_used)
+        if unused := [h[:200] for index, h in enumerate(self.table.header) if h and index in idle]:
+            lines.append(f"  not used: {', '.join(map(repr, unused[:200]))}")
         lines += [f"  {what}: {count:,}" for what, count in self.tally.items()]
         self.reading.note("\n".join(lines))
 
     def _named(self, fields: dict[str, Any], number: int) -> dict[str, Any]:
         """Rows without an id column are numbered. A `suffix` tells copies of one row apart."""
         name = fields.get("id") if self.has("id") else f"{self.kind.removesuffix('s')}-{number}"
+        name = fields.pop("name", name)
         return fields | {"id": name and name + fields.pop("suffix", "")}
 
     def _check(self, model: type[Model], fields: dict[str, Any]) -> None:
@@ -216,21 +282,21 @@ class Sheet:
             raise BadRowError(*causes) from None
 
     def _missing(self, name: str) -> Fault:
-        remedy = f"name it with --map {name}=COLUMN"
-        if isinstance(self.fields[name].holds, Quantity):
-            remedy += f", or give all rows one value with --set {name}=VALUE"
+        said, holds = self.flag(name), self.fields[name].holds
+        remedy = f"name it with --map {said}=COLUMN"
+        if isinstance(holds, Quantity):
+            remedy += f" and, if its header has no unit, --unit {said}=UNIT"
+            remedy += f"; or give all rows one value with --set {said}=VALUE"
         if stray := self.reading.columns.unused():
             remedy += f" (--map {stray[0]} fits no field and column here)"
         return Fault(self.table.name, f"no column holds {name}: {remedy}")
 
-    def _settings(self, flag: str) -> dict[str, str]:
-        settings, found = getattr(self.reading, flag), {}
-        for name, value in settings.offered(self.kind):
-            field = field_called(list(self.fields.values()), name)
-            if field and (flag == "defaults" or isinstance(field.holds, Quantity)):
-                found[field.name] = value
-                settings.use(self.kind, name, value)
-        return found
+    def _settings(
+        self, settings: ReadingOptions, fields: Sequence[Field]
+    ) -> dict[str, tuple[str, str]]:
+        return one_each(
+            settings, self.kind, settings_for(settings, fields, self.kind, self.reading)
+        )
 
     def _wanted_rows(self) -> list[Row]:
         """The rows that pass `--where`. Several values for one column are alternatives."""
@@ -251,6 +317,10 @@ class Sheet:
                 f"{len(rows):,} of {len(self.table.rows):,} rows pass --where"
             )
         return rows
+
+
+def _whole(count: str) -> int:
+    return int(float(count.replace(",", ".")))
 
 
 def _flag(text: str) -> bool:

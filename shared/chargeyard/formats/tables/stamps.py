@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +10,9 @@ from zoneinfo import ZoneInfo
 
 from chargeyard.formats.tables.numbers import Exact
 
-_MONTH_NAMES = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_MONTH_NAMES = (
+    "jan|ene feb mar|mär|mrz|mrt apr|abr may|mai|maj|mei jun jul aug|ago sep oct|okt nov dec|dez"
+)
 MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("|")}
 
 # Abbreviations that mean one offset. IST and a few others mean several, and are left out.
@@ -53,14 +56,21 @@ _DATES = [
         _NUMERIC,
         r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-. ]*(?P<name>[a-zä]{3})[a-z]*[-., ]*" + _YEAR,
         r"(?P<name>[a-z]{3})[a-z]*\.? (?P<d>\d\d?)(?:st|nd|rd|th)?,? " + _YEAR,
-        r"(?P<y>(?:19|20|21)\d\d)(?P<m>\d\d)(?P<d>\d\d)(?!\d)",
+        r"(?P<y>(?:19|20|21)\d\d)(?P<m>\d\d)(?P<d>\d\d)(?=(?:\d\d){0,3}(?!\d))",
     )
 ]
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?(?:[ap]\.?m|h|uhr)))"
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h\b)?\s*(?:\(?\+(?P<days>\d)d?\)?$)?\s*(?P<zone>.*)"
 )
-_OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*\[.*\]| [a-z]+)?")
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*[(\[].*| [a-z]+)?")
+# As Java and Unix print a moment, with the year last: Tue Mar 9 08:10:00 CET 2027.
+_YEAR_LAST = re.compile(r"(?:[a-z]{3} )?([a-z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})")
+_DOT_NET = re.compile(r"\\?/Date\((\d{13})([+-]\d{4})?\)\\?/")
+# 2027030908 is an hour of 9 March, and also a count of seconds that ends in 2034.
+_COMPACT_HOUR = re.compile(r"20\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
+_LONGEST = 120
+SECONDS = "seconds"
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -73,10 +83,18 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: str, date_order: str | None) -> Stamp:
-    """A date, a clock time or both. `date_order` settles dates such as 03/04/2026."""
+    """A date, a clock time or both. `date_order` is one that `date_orders` names."""
+    if len(cell) > _LONGEST:
+        raise ValueError(f"{cell[:_LONGEST]!r} is not a date or a time of day")
+    if wrapped := _DOT_NET.fullmatch(cell):
+        cell = wrapped[1]
+    if date_order != SECONDS and _COMPACT_HOUR.fullmatch(cell):
+        cell = f"{cell[:8]} {cell[8:]}:00"
     if re.fullmatch(r"\d+([.,]\d+)?", cell) and (stamp := _counted(cell)):
         return stamp
     text = " ".join(cell.lower().lstrip("'").split())
+    if year_last := _YEAR_LAST.fullmatch(text):
+        text = year_last.expand(r"\1 \3 \2")
     try:
         day, rest = _date(text, date_order)
         return Stamp(day, *_clock(rest)) if rest or not day else Stamp(day)
@@ -86,13 +104,33 @@ def parse_stamp(cell: str, date_order: str | None) -> Stamp:
 
 def is_date(cell: str) -> bool:
     """Whether a cell begins as a written date does. A bare number does not count."""
-    return any(pattern.match(cell.lower()) for pattern in _DATES[:-1])
+    return any(pattern.match(cell[:_LONGEST].lower()) for pattern in _DATES[:-1])
+
+
+def is_moment(cell: str) -> bool:
+    """Whether a cell has both a date and a time of day, in whichever order of day and month."""
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError):
+            day, clock, zone = parse_stamp(cell, order)
+            # Any number near 46,000 could be a spreadsheet's date.
+            return bool(
+                day and clock is not None and (zone or not re.fullmatch(r"\d{5}([.,]\d+)?", cell))
+            )
+    return False
+
+
+def has_own_zone(cell: str) -> bool:
+    """Whether a cell is a moment that needs no time zone to be placed."""
+    with suppress(ValueError):
+        return parse_stamp(cell, None).zone is not None
+    return False
 
 
 def date_orders(cells: Iterable[str]) -> dict[str, str]:
     """For each thing that dates such as 03/04/2026 show, the first cell that shows it.
 
     `dmy` and `mdy` prove an order, `dotted` is day first by custom, and `open` reads both ways.
+    `SECONDS` proves that numbers of ten digits count from 1970.
     """
     shown: dict[str, str] = {}
     for cell in cells:
@@ -102,6 +140,8 @@ def date_orders(cells: Iterable[str]) -> dict[str, str]:
                 shown.setdefault("dmy" if first > 12 else "mdy", cell)
             elif first != second and first <= 12:
                 shown.setdefault("dotted" if match["mark"] == "." else "open", cell)
+        elif len(cell) == 10 and cell.isdecimal() and not _COMPACT_HOUR.fullmatch(cell):
+            shown.setdefault(SECONDS, cell)
     return shown
 
 
@@ -138,18 +178,22 @@ def _counted(cell: str) -> Stamp | None:
 
 
 def _date(text: str, order: str | None) -> tuple[date | None, str]:
+    """The date that a text opens with, and the rest of it."""
     match = next((found for pattern in _DATES if (found := pattern.match(text))), None)
     # 06.30.00 is a clock time where people write those with dots.
     if match is None or re.fullmatch(r"\d\d?\.\d\d\.00", text):
         return None, text
     parts = match.groupdict()
     if "a" in parts:
-        parts |= dict(zip(order or "dmy", (parts["a"], parts["b"], parts["y"]), strict=True))
+        order = order if order in ("mdy", "ymd") else "dmy"
+        parts |= dict(zip(order, (parts["a"], parts["b"], parts["y"]), strict=True))
     year = int(parts["y"]) + (2000 if len(parts["y"]) <= 2 else 0)
     if not 1970 <= year <= 2200:
         raise ValueError(text)
     month = MONTHS[parts["name"]] if "name" in parts else int(parts["m"])
-    rest = re.sub(r"^(t|,? ?(at |kl\.? )?)", "", text[match.end() :])
+    rest = re.sub(r"^([t:_]|-(?=\d{4})|,? ?(at |kl\.? |- )?)", "", text[match.end() :])
+    if re.fullmatch(r"\d\d?", rest):
+        rest += ":00"
     return date(year, month, int(parts["d"])), rest
 
 

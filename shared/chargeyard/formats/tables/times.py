@@ -13,15 +13,33 @@ from chargeyard.formats.tables.calendar import weekdays_of
 from chargeyard.formats.tables.columns import HEADER_ZONES, Content, Field
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
-from chargeyard.formats.tables.stamps import Stamp, date_orders, is_date, parse_stamp, parse_zone
+from chargeyard.formats.tables.stamps import (
+    MONTHS,
+    SECONDS,
+    Stamp,
+    date_orders,
+    is_date,
+    is_moment,
+    parse_stamp,
+    parse_zone,
+)
 from chargeyard.formats.tables.units import words_of
 from chargeyard.model.errors import invalid
 
-_DATES = "date, service date, service day, delivery date, settlement date, datum, dato"
+_DATES = (
+    "date, service date, service day, delivery date, settlement date, trading date, usage date, "
+    "read date, reading date, datum, dato, fecha"
+)
 SHARED_FIELDS = (
     Field("date", Content.TIME, _DATES),
     Field("time_zone", Content.TEXT, "time zone, tz"),
-    Field("days", Content.TEXT, "days, weekdays, weekday, day of week, day type, day, tage, tag"),
+    Field(
+        "days",
+        Content.TEXT,
+        "days, weekdays, weekday, day of week, day type, day, tage, tag, day of month",
+    ),
+    Field("months", Content.TEXT, "months, month, season, monate, monat"),
+    Field("year", Content.TEXT, "year, jahr"),
 )
 
 _WEEK = 7 * DAY
@@ -47,11 +65,14 @@ class Start(NamedTuple):
 
 
 class Times:
-    """Reads the time fields of a sheet. `zone` and `order` hold unless it or a flag says else."""
+    """Reads the time fields of a sheet. `zone` and `order` hold unless it or a flag says else.
 
-    def __init__(self, sheet: Sheet, zone: ZoneInfo, order: str | None = None) -> None:
-        self._sheet = sheet
-        self._days_seen = Counter[date]()
+    A month and day with no year lie in the year that brings them nearest to `near`.
+    """
+
+    def __init__(self, sheet: Sheet, zone: tzinfo, near: date, order: str | None = None) -> None:
+        self._sheet, self._near = sheet, near
+        self._days_seen: dict[int, date] = {}
         self._dated: set[str] = set()
         if (
             "date" not in sheet.columns
@@ -59,27 +80,49 @@ class Times:
             and _has_dates(sheet, sheet.columns["days"].indexes[0])
         ):
             sheet.columns["date"] = sheet.columns.pop("days")
+        self._parted = "date" not in sheet.columns and _has_month_and_day(sheet)
+        if not self._parted:
+            sheet.columns.pop("year", None)
         names = [name for name in sheet.columns if sheet.fields[name].holds is Content.TIME]
-        self._order = sheet.reading.date_order or self._date_order(names, order)
-        for name in () if sheet.reading.zone else names:
+        self._order = self._date_order(names, order)
+        flagged = sheet.reading.zone.of(sheet.kind)
+        for name in () if flagged else names:
             _refuse_foreign_clock(sheet, name, zone)
         named = {name: _header_zone(sheet.columns[name].header) for name in names}
+        # A flag for all files is for those that name no zone.
+        self._forced = sheet.reading.meant_for(sheet.kind, sheet.reading.zone)
         # "Start (UTC)" beside a bare "End" speaks for both.
-        shared = next(filter(None, named.values()), zone)
-        self._zones = {name: sheet.reading.zone or named[name] or shared for name in names}
-        self.zone = sheet.reading.zone or shared
+        stated = self._forced or next(filter(None, named.values()), flagged)
+        self.zone: tzinfo = stated or zone
+        self.zone_is_assumed = stated is None
+        self._zones = {name: self._forced or own for name, own in named.items()}
         for name in names:
             sheet.how[name] = self._describe(name)
+
+    @property
+    def has_date_column(self) -> bool:
+        """Whether the rows' dates stand apart from their times."""
+        return self._parted or "date" in self._sheet.columns
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether stays have dates, and do not recur every week."""
+        return self.has_date_column or bool(self._dated)
+
+    @property
+    def zone_flag(self) -> str:
+        """The flag that names this sheet's clock, for messages."""
+        return f"--file-time-zone {self._sheet.reading.scope(self._sheet.kind, '=')}ZONE"
 
     @classmethod
     def of_stays(cls, sheet: Sheet, days: Days, first: str, last: str) -> "Times":
         """For rows that last from the field `first` until `last`, or else for their duration."""
         sheet.require("duration" if sheet.has("duration") and not sheet.has(last) else last)
-        times = cls(sheet, days.zone)
+        times = cls(sheet, days.zone, days.first)
         for name in (first, last):
             times._survey(name)
-        if first not in times._dated and "date" not in sheet.columns:
-            times._refuse_unread_dates()
+        if first not in times._dated and not times.has_date_column:
+            times._refuse_unread_dates(first)
         return times
 
     def stamp(self, row: Row, name: str) -> Stamp | None:
@@ -95,7 +138,7 @@ class Times:
             if not day and (own := sheet.cell(row, f"{name}_date")):
                 day = parse_stamp(own, self._order).day
             beside = sheet.cell(row, f"{name}_zone") or sheet.cell(row, "time_zone")
-            if beside and not (zone or sheet.reading.zone):
+            if beside and not (zone or self._forced):
                 zone = parse_zone(beside)
         except ValueError as error:
             raise sheet.bad(name, str(error)) from None
@@ -104,15 +147,26 @@ class Times:
     def day_of(self, row: Row) -> date | None:
         """The date in the row's own date column, if the sheet has one."""
         if "date" not in self._sheet.columns:
-            return None
+            return self._joined_day(row) if self._parted else None
         stamp = self.stamp(row, "date")
         if not (stamp and stamp.day):
             raise self._sheet.bad("date", "holds no date")
         return stamp.day
 
+    def _joined_day(self, row: Row) -> date:
+        year, month, day = (self._sheet.cell(row, name) for name in ("year", "months", "days"))
+        near, found = self._near, []
+        for number in [year] if year else range(near.year - 4, near.year + 5):
+            with suppress(ValueError, OverflowError):
+                month_number = MONTHS.get(month[:3].lower()) or int(month)
+                found.append(date(int(number) + 2000 * (len(year) == 2), month_number, int(day)))
+        if not (found and 1970 <= found[0].year <= 2200):
+            raise self._sheet.bad("days", f"{' '.join((year, month, day)).strip()!r} is no date")
+        return min(found, key=lambda each: abs(each - near))
+
     def zone_of(self, name: str, stamp: Stamp) -> tzinfo:
         """The clock that a stamp was read from."""
-        return stamp.zone or self._zones.get(name, self.zone)
+        return stamp.zone or self._zones.get(name) or self.zone
 
     def instant(self, name: str, stamp: Stamp, day: date) -> datetime:
         """The one moment that a stamp means. `day` is for a stamp that has no date."""
@@ -125,7 +179,7 @@ class Times:
             cause = f"{wall} comes twice in {zone}, as the clocks go back"
             raise self._sheet.bad(name, f"{cause}: pass --repeated-hour first or second")
         cause = f"{wall} does not exist in {zone}, as the clocks go forward"
-        raise self._sheet.bad(name, f"{cause} (--file-time-zone names another clock)")
+        raise self._sheet.bad(name, f"{cause} ({self.zone_flag} names another clock)")
 
     def after(self, row: Row, name: str, start: Start) -> datetime | None:
         """A moment that follows `start`, so that a clock time alone may mean the next day."""
@@ -179,7 +233,7 @@ class Times:
         # 25:10 belongs to the service day that it is written under.
         wall = datetime.combine(day, time(), self.zone_of(name, stamp)) + clock % DAY
         listed = wall.astimezone(days.zone).date()
-        self._days_seen[listed] += 1
+        self._days_seen[id(row)] = listed
         if listed in days:
             yield self.start_on(name, stamp, day)
 
@@ -190,15 +244,17 @@ class Times:
         for day in dates:
             yield self.start_on(name, stamp, day, f"@{day}" if days.count > 1 else "")
 
-    def _refuse_unread_dates(self) -> None:
+    def _refuse_unread_dates(self, first: str) -> None:
         """Rows with no date happen daily, which is wrong if their dates were merely not found."""
         sheet = self._sheet
-        used = {index for column in sheet.columns.values() for index in column.indexes}
-        settled = any(name == "date" for name, _ in sheet.reading.columns.offered(sheet.kind))
-        for index, header in enumerate(sheet.table.header):
-            if not (settled or index in used) and _has_dates(sheet, index):
-                remedy = f"pass --map 'date={header}' if they are the rows' days, else --map date="
-                raise invalid(sheet.table.name, f"the column {header!r} holds dates: {remedy}")
+        for index in () if sheet.is_mapped("date") else sheet.free_columns():
+            if _has_dates(sheet, index):
+                header, day = sheet.table.header[index], sheet.flag("date")
+                remedy = f"pass --map '{day}={header}' if they are the rows' days"
+                if any(is_moment(c) and "00:00" not in c for c in sheet.table.sample(index)):
+                    remedy = f"pass --map '{sheet.flag(first)}={header}' if the rows begin then"
+                cause = f"the column {header!r} holds dates"
+                raise invalid(sheet.table.name, f"{cause}: {remedy}, else --map {day}=")
 
     def _survey(self, name: str) -> None:
         """See whether a column has dates. One with only dates would be read as midnights."""
@@ -209,12 +265,13 @@ class Times:
         if any(stamp.day for stamp in stamps):
             self._dated.add(name)
         if stamps and all(stamp.clock is None for stamp in stamps):
+            sheet_flag = self._sheet.flag(name)
             cause = f"the column {self._sheet.label(name)} has dates but no time of day"
-            raise invalid(self._sheet.table.name, f"{cause}: pass --map {name}=DATE+TIME")
+            raise invalid(self._sheet.table.name, f"{cause}: pass --map {sheet_flag}=DATE+TIME")
 
     def account_for(self, days: Days) -> None:
         """Say how many rows fell on other days, and refuse days that the sheet does not reach."""
-        sheet, seen = self._sheet, self._days_seen
+        sheet, seen = self._sheet, Counter(self._days_seen.values())
         if seen and (max(seen) < days.first or days.dates[-1] < min(seen)):
             cause = f"has no {sheet.kind} on {days}; its dates run from {min(seen)} to {max(seen)}"
             raise invalid(sheet.table.name, cause)
@@ -223,17 +280,25 @@ class Times:
 
     def _date_order(self, names: list[str], custom: str | None) -> str | None:
         sheet = self._sheet
-        cells = (sheet.cell(row, name) for row in sheet.table.rows for name in names)
+        cells = dict.fromkeys(sheet.cell(row, name) for row in sheet.table.rows for name in names)
         shown = date_orders(half for cell in cells for half in halves(cell))
-        remedy = "pass --date-order dmy or --date-order mdy"
-        if "dmy" in shown and "mdy" in shown:
+        if shown.pop(SECONDS, None) and not shown:
+            return SECONDS
+        flag, scope = sheet.reading.date_order, sheet.reading.scope(sheet.kind, "=")
+        remedy = f"pass --date-order {scope}dmy or --date-order {scope}mdy"
+        proven = [order for order in ("dmy", "mdy") if order in shown]
+        meant = sheet.reading.meant_for(sheet.kind, flag)
+        if not shown or meant or flag.of(sheet.kind) == "ymd":
+            return flag.of(sheet.kind) if shown else None
+        if len(proven) > 1 and not flag.of(sheet.kind):
             cause = f"{shown['dmy']!r} has the day first and {shown['mdy']!r} the month"
-            raise invalid(sheet.table.name, f"{cause}: {remedy}")
-        order = next((order for order in ("dmy", "mdy") if order in shown), custom)
+            raise invalid(sheet.table.name, f"{cause}: write all dates in one order")
+        # What the file or its publisher shows holds against a flag that may be for another file.
+        order = proven[0] if len(proven) == 1 else custom or flag.of(sheet.kind)
         if not order and "open" in shown:
             cause = f"dates such as {shown['open']!r} may have the day or the month first"
             raise invalid(sheet.table.name, f"{cause}: {remedy}")
-        return (order or "dmy") if shown else None
+        return order or "dmy"
 
     def _describe(self, name: str) -> str:
         sheet = self._sheet
@@ -242,16 +307,24 @@ class Times:
             stamp = parse_stamp(halves(cell)[0], self._order)
         except ValueError:
             return ""
-        parts = [_ORDERS[self._order]] if stamp.day and self._order else []
+        parts = [_ORDERS[self._order]] if stamp.day and self._order in _ORDERS else []
         if stamp.clock is not None and not name.endswith("date"):
-            beside = {f"{name}_zone", "time_zone"} & set(sheet.columns) and not sheet.reading.zone
-            parts.append("with its own zone" if stamp.zone or beside else f"in {self._zones[name]}")
+            beside = {f"{name}_zone", "time_zone"} & set(sheet.columns) and not self._forced
+            own = stamp.zone or beside
+            parts.append("with its own zone" if own else f"in {self.zone_of(name, stamp)}")
         return ", ".join(parts)
 
 
 def _has_dates(sheet: Sheet, index: int) -> bool:
-    cells = [cell for row in sheet.rows[:20] if (cell := row.at(index))]
+    cells = sheet.table.sample(index)
     return bool(cells) and all(map(is_date, cells))
+
+
+def _has_month_and_day(sheet: Sheet) -> bool:
+    if not {"months", "days"} <= set(sheet.columns):
+        return False
+    cells = sheet.table.sample(sheet.columns["days"].indexes[0])
+    return bool(cells) and all(map(str.isdecimal, cells))
 
 
 def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:
@@ -266,17 +339,19 @@ def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:
     return any(timedelta() < stay <= _WEEK for stay in stays)
 
 
-def _refuse_foreign_clock(sheet: Sheet, name: str, zone: ZoneInfo) -> None:
+def _refuse_foreign_clock(sheet: Sheet, name: str, zone: tzinfo) -> None:
     """A header's EST may or may not follow summer time, so only the site's own is taken."""
     found = _CLOCK_NAME.search(sheet.columns[name].header)
     own = {zone.tzname(datetime.combine(date(2025, month, 1), time())) for month in (1, 7)}
     if found and found[1] not in own:
         cause = f"the column {sheet.label(name)} is in {found[1]}, which is not the site's time"
-        raise invalid(sheet.table.name, f"{cause}: name its zone with --file-time-zone")
+        flag = f"--file-time-zone {sheet.reading.scope(sheet.kind, '=')}ZONE"
+        raise invalid(sheet.table.name, f"{cause}: name its zone with {flag}")
 
 
 def _header_zone(header: str) -> tzinfo | None:
     if offset := re.search(r"(?:UTC|GMT) ?[+-]\d\d?(?::\d\d)?", header, re.IGNORECASE):
-        return parse_zone(offset[0])
+        with suppress(ValueError):
+            return parse_zone(offset[0])
     name = next((HEADER_ZONES[word] for word in words_of(header) if word in HEADER_ZONES), None)
     return ZoneInfo(name) if name else None

@@ -56,6 +56,7 @@ _DISTANCE = _spelled(
 )
 _CODES = "eur usd gbp chf sek nok dkk pln czk huf ron bgn cad aud nzd jpy inr cny brl mxn zar uah"
 _MONEY = {
+    "zl": Unit("PLN", currency="PLN"),
     **{code: Unit(code.upper(), currency=code.upper()) for code in _CODES.split()},
     **dict.fromkeys(("euro", "euros"), Unit("EUR", currency="EUR")),
     **dict.fromkeys(("eurocent", "eurocents"), Unit("cents", 0.01, currency="EUR")),
@@ -92,10 +93,11 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l"} | {k: f" {v} " for k
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a header, without case, accents or punctuation. `kWhDelivered` has two."""
     text = _SPLIT_UNIT.sub(lambda match: "".join(filter(None, match.groups())), text[:200])
+    text = re.sub(r"(?i)\b(k|m)(?:ilo|ega)watt[ _-]?hours?", r"\1Wh", text)
     text = re.sub(
         r"(?i:kwh)(?!r\b|s\b)|MWh(?!r)|kW(?![hH])|SoC", lambda match: f" {match[0].lower()} ", text
     )
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?:(?<=UTC)|(?<=GMT))(?=[A-Z][a-z])", " ", text)
     text = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
     plain = "".join(letter for letter in text if not unicodedata.combining(letter))
     return tuple(re.findall(r"[^\W\d_]+|\d+", plain))
@@ -121,6 +123,12 @@ def unit_named(text: str, quantity: Quantity) -> Unit | None:
 def is_unit(text: str) -> bool:
     """Whether a cell holds only a unit, or the pattern of a time."""
     return "hh" in words_of(text) or any(unit_named(text, quantity) for quantity in Quantity)
+
+
+def names_a_unit(text: str) -> bool:
+    """Whether a cell is a unit, or a label such as `Power (MW)`, and no value."""
+    has_value = re.search(r"(?<![A-Za-z\d])(?!100 ?[km])\d", text)
+    return not has_value and (is_unit(text) or quantity_in(words_of(text)) is not None)
 
 
 def quantity_in(words: tuple[str, ...]) -> Quantity | None:

@@ -1,22 +1,39 @@
 """The worksheet of a workbook that holds the table sought."""
 
 import io
+import pickle
 import re
+import subprocess
+import sys
 import zipfile
-from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
-
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from pathlib import Path
+from typing import Any
 
 from chargeyard.formats.archives import ZIP_MARK, open_archive
 from chargeyard.formats.reading import Reading
 from chargeyard.formats.source import Source
-from chargeyard.formats.tables.grid import Row, Score, Table, clean, header_merit, table_from
+from chargeyard.formats.tables.grid import (
+    MAX_CELLS,
+    Row,
+    Score,
+    Table,
+    clean,
+    header_merit,
+    table_from,
+)
 from chargeyard.formats.tables.numbers import Exact
 from chargeyard.model.errors import invalid
 from chargeyard.model.limits import MAX_BYTES
 
-_MAX_CELLS = 20_000_000
+_Sheets = dict[str, list[tuple[int, list[Any]]]]
+
+# What reading any workbook may take, and how much more for each MiB of the file.
+_MEGABYTES = 400
+_MEGABYTES_PER_MIB = 150
+_SECONDS = 3
+_SECONDS_PER_MIB = 5
+_LAST = datetime.combine(date.max, time())
 _PERCENT_FORMAT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\b[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 _UNCALCULATED = re.compile(rb'<c (r="\w+")[^<>]*(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -25,11 +42,19 @@ _UNCALCULATED = re.compile(rb'<c (r="\w+")[^<>]*(?<!t="str")><f>[^<]*</f>(?:<v ?
 def workbook_table(source: Source, kind: str, score: Score, reading: Reading) -> Table:
     """The worksheet that `--sheet` names, else the one named `kind`, else the one that fits."""
     parts = _parts(source) if source.data.startswith(ZIP_MARK) else {}
-    try:
-        book = CalamineWorkbook.from_filelike(_with_errors_shown(parts) or io.BytesIO(source.data))
-        sheets = {name: _rows(book, name) for name in _candidates(book, source, kind, reading)}
-    except CalamineError as error:
-        raise invalid(source.name, f"is not a readable workbook: {error}") from None
+    # As with the other flags, `trips=Monday` is for one kind of sheet and `Monday` for any.
+    pairs = [text.casefold().rpartition("=") for text in reading.worksheets]
+    own = {name for prefix, _, name in pairs if prefix == kind}
+    asked = own or {name for prefix, _, name in pairs if not prefix}
+    wanted = own or {*asked, kind}
+    names, found = _worksheets(source, _with_errors_shown(parts) or source.data, wanted)
+    if asked and len(names) > 1 and not wanted & {name.strip().casefold() for name in names}:
+        listed = ", ".join(map(repr, names))
+        raise invalid(source.name, f"--sheet names none of its worksheets: {listed}")
+    sheets = {
+        name: [Row(line, [_text(value) for value in values]) for line, values in rows]
+        for name, rows in found.items()
+    }
     merits = {name: header_merit(rows, score) for name, rows in sheets.items()}
     best = [name for name, merit in merits.items() if merit == max(merits.values())]
     if len(best) != 1:
@@ -42,6 +67,22 @@ def workbook_table(source: Source, kind: str, score: Score, reading: Reading) ->
     return table
 
 
+def _worksheets(source: Source, data: bytes, wanted: set[str]) -> tuple[list[str], _Sheets]:
+    """The names of all worksheets, and the rows of those wanted or else of those visible."""
+    size = len(source.data) / 2**20
+    megabytes = round(_MEGABYTES + _MEGABYTES_PER_MIB * size)
+    order = pickle.dumps((data, wanted, megabytes, round(_SECONDS + _SECONDS_PER_MIB * size)))
+    command = (sys.executable, "-P", Path(__file__).with_name("cells.py"))
+    done = subprocess.run(command, input=order, capture_output=True, check=False)
+    if done.returncode:
+        cause = "takes far more memory or time to read than a workbook of its size should"
+        raise invalid(source.name, f"{cause}: delete stray and repeated cells, or save it as CSV")
+    answer: str | tuple[list[str], _Sheets] = pickle.loads(done.stdout)
+    if isinstance(answer, str):
+        raise invalid(source.name, f"is not a readable workbook: {answer}")
+    return answer
+
+
 def _parts(source: Source) -> dict[str, bytes]:
     """The files in a workbook, refused if reading them would exhaust memory."""
     with open_archive(source.data, source.name, 4 * MAX_BYTES) as archive:
@@ -52,7 +93,7 @@ def _parts(source: Source) -> dict[str, bytes]:
     return parts
 
 
-def _with_errors_shown(parts: dict[str, bytes]) -> io.BytesIO | None:
+def _with_errors_shown(parts: dict[str, bytes]) -> bytes | None:
     """The workbook with failed formulas as text, if it has any.
 
     The reader gives #DIV/0! as an empty cell, which would then take its field's default.
@@ -69,45 +110,21 @@ def _with_errors_shown(parts: dict[str, bytes]) -> io.BytesIO | None:
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, content in (parts | changed).items():
             archive.writestr(name, content)
-    buffer.seek(0)
-    return buffer
+    return buffer.getvalue()
 
 
 def _check_part(xml: bytes, name: str) -> None:
     if b"<!ENTITY" in xml:
         raise invalid(name, "declares XML entities, which are not expanded")
-    # The reader allocates the whole rectangle, so one far cell could cost hundreds of gigabytes.
+    # The reader would run out of memory on this too, but could not say which cell is astray.
     height, letters = 0, {b"A"}
     for cell in _FILLED_CELL.finditer(xml):
         height = max(height, int(cell[2][:12]))
         letters.add(cell[1][:6])
     width = max(sum((c - 64) * 26**i for i, c in enumerate(reversed(col))) for col in letters)
-    if height * width > _MAX_CELLS:
+    if height * width > MAX_CELLS:
         size = f"{height:,} rows by {width:,} columns"
-        raise invalid(name, f"a worksheet spans {size}; the limit is {_MAX_CELLS:,} cells")
-
-
-def _candidates(book: CalamineWorkbook, source: Source, kind: str, reading: Reading) -> list[str]:
-    def among(wanted: Sequence[str]) -> list[str]:
-        return [n for n in book.sheet_names if n.strip().casefold() in map(str.casefold, wanted)]
-
-    visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    # As with the other flags, `trips=Monday` is for one kind of sheet and `Monday` for any.
-    pairs = [text.rpartition("=") for text in reading.worksheets]
-    wanted = [name for prefix, _, name in pairs if prefix in ("", kind)]
-    if wanted and len(book.sheet_names) > 1 and not among([*wanted, kind]):
-        names = ", ".join(map(repr, book.sheet_names))
-        raise invalid(source.name, f"--sheet names none of its worksheets: {names}")
-    if any(prefix == kind for prefix, *_ in pairs) and among(wanted):
-        return among(wanted)
-    return [*among(wanted), *among([kind])] or visible or book.sheet_names
-
-
-def _rows(book: CalamineWorkbook, name: str) -> list[Row]:
-    sheet = book.get_sheet_by_name(name)
-    first_line = (sheet.start or (0, 0))[0] + 1
-    rows = enumerate(sheet.to_python(), start=first_line)
-    return [Row(line, [_text(value) for value in values]) for line, values in rows]
+        raise invalid(name, f"a worksheet spans {size}; the limit is {MAX_CELLS:,} cells")
 
 
 def _text(value: object) -> str:
@@ -120,7 +137,7 @@ def _text(value: object) -> str:
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
         if moment.year > 1900:
-            return (moment + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+            return (min(moment, _LAST) + timedelta(seconds=0.5)).isoformat(timespec="seconds")
         # A clock time past 24:00 is stored as a moment in the first days of 1900.
         value = moment - datetime.combine(date(1899, 12, 31), time())
     if isinstance(value, time):

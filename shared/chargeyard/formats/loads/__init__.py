@@ -1,0 +1,1 @@
+"""Meter exports and solar forecasts, read into the load of other consumers."""
