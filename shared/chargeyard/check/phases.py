@@ -6,9 +6,8 @@ import numpy as np
 
 from chargeyard.check.audit import Audit
 from chargeyard.check.load import Load, loads
-from chargeyard.model import Problem
 from chargeyard.model.charge import Charge
-from chargeyard.model.phases import PHASES, connect, speaks_of_amperes
+from chargeyard.model.phases import PHASES, connect, speaks_of_amperes, stated_phases
 from chargeyard.model.tolerance import AMPS
 from chargeyard.model.wiring import Wiring
 
@@ -23,23 +22,16 @@ def check_phases(audit: Audit) -> None:
     for name, charges in audit.charges.items():
         for charge in charges:
             charger = chargers.get(charge.charger_id or "")
-            connection = connect(site, charger, stated.get(name))
-            for phase in connection.phases:
-                share = charge._replace(kw=charge.kw / len(connection.phases))
+            coupling = connect(site, charger, stated.get(name))
+            for phase in coupling.phases:
+                share = charge._replace(kw=charge.kw / len(coupling.phases))
                 by_phase[phase].setdefault(name, []).append(share)
-            amps = charge.kw / connection.kw_per_amp
+            amps = charge.kw / coupling.kw_per_amp
             if charger and (rule := _broken_rule(amps, charger.min_amps, charger.step_amps)):
                 message = f"gets {amps:.2f} A, but charger {charger.id!r} gives {rule},"
                 audit.blame(name, message, charge.start)
     for phase, shares in by_phase.items():
         _check_phase(audit, phase, shares)
-
-
-def stated_phases(problem: Problem) -> dict[str, int]:
-    """On how many wires each vehicle or session draws, for those that say."""
-    vehicles = problem.fleet.vehicles if problem.fleet else ()
-    sessions = problem.parking.sessions if problem.parking else ()
-    return {row.id: row.phases for rows in (vehicles, sessions) for row in rows if row.phases}
 
 
 def _broken_rule(amps: float, min_amps: float, step_amps: float) -> str:

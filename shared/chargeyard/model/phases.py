@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from chargeyard.model.problem import Problem
 from chargeyard.model.site import Charger, Circuit, Site
 
 PHASES = (1, 2, 3)
@@ -10,7 +11,7 @@ PHASES = (1, 2, 3)
 _ROUNDING = 1e-6
 
 
-class Connection(NamedTuple):
+class Coupling(NamedTuple):
     """One vehicle on one charger. It draws the same current on each of `phases`."""
 
     phases: tuple[int, ...]
@@ -29,7 +30,7 @@ class Connection(NamedTuple):
         """The lowest step at or above `kw`."""
         return max(-self.round_down(-kw), 0.0)
 
-    def narrowed(self, least_kw: float, most_kw: float) -> "Connection":
+    def narrowed(self, least_kw: float, most_kw: float) -> "Coupling":
         """With a further least and most power, such as the vehicle's own."""
         return self._replace(
             least_kw=self.round_up(max(self.least_kw, least_kw)),
@@ -42,17 +43,17 @@ def wires_of(charger: Charger | None) -> tuple[int, ...]:
     return (charger.phases if charger else ()) or PHASES
 
 
-def connect(site: Site, charger: Charger | None, phases: int | None) -> Connection:
+def connect(site: Site, charger: Charger | None, phases: int | None) -> Coupling:
     """What the charger gives a vehicle that draws on so many wires, or else on all."""
     wires = wires_of(charger)
     used = wires[:phases]
     kw_per_amp = site.volts * len(used) / 1000
     if charger is None:
-        return Connection(used, kw_per_amp)
+        return Coupling(used, kw_per_amp)
     least_kw = max(charger.min_kw, charger.min_amps * kw_per_amp)
     # A wire carries no more for the others being idle.
     most_kw = charger.max_kw * (len(used) / len(wires))
-    stepped = Connection(used, kw_per_amp, step_kw=charger.step_amps * kw_per_amp)
+    stepped = Coupling(used, kw_per_amp, step_kw=charger.step_amps * kw_per_amp)
     return stepped.narrowed(least_kw, most_kw)
 
 
@@ -72,3 +73,10 @@ def speaks_of_amperes(site: Site) -> bool:
     return any(circuit.limit_amps is not None for circuit in site.circuits) or any(
         charger.phases or charger.min_amps or charger.step_amps for charger in site.chargers
     )
+
+
+def stated_phases(problem: Problem) -> dict[str, int]:
+    """On how many wires each vehicle or session draws, for those that say."""
+    vehicles = problem.fleet.vehicles if problem.fleet else ()
+    sessions = problem.parking.sessions if problem.parking else ()
+    return {row.id: row.phases for rows in (vehicles, sessions) for row in rows if row.phases}

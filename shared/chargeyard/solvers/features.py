@@ -30,7 +30,7 @@ class Feature(Flag):
     OVERHANG = auto()  # a trip that is under way at the horizon's start or end
     HANDOVER = auto()
     READY = auto()
-    PHASES = auto()  # amperes, wiring, and vehicles that draw on fewer wires
+    PHASES = auto()  # amperes and wiring, without which a vehicle's `phases` change nothing
 
 
 BILLS = Feature.DEMAND_CHARGE | Feature.DEMAND_INTERVAL | Feature.DEMAND_WINDOWS
@@ -44,8 +44,6 @@ _IN_LISTS = (
     (Feature.PHASES, "site", "chargers", "phases"),
     (Feature.PHASES, "site", "chargers", "min_amps"),
     (Feature.PHASES, "site", "chargers", "step_amps"),
-    (Feature.PHASES, "fleet", "vehicles", "phases"),
-    (Feature.PHASES, "parking", "sessions", "phases"),
     (Feature.BASE_LOAD, "site", "circuits", "base_load"),
     (Feature.MIN_POWER, "site", "chargers", "min_kw"),
     (Feature.MIN_POWER, "fleet", "vehicles", "min_charge_kw"),

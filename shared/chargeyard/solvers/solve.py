@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from chargeyard.model import Fault, InvalidInputError, Plan, Problem, parse_problem
+from chargeyard.model.phases import speaks_of_amperes
 from chargeyard.solvers import registry
 from chargeyard.solvers.finish import finish
+from chargeyard.solvers.phases.relaxed import in_kw
 from chargeyard.solvers.run import Progress, Run, clock
 from chargeyard.solvers.toolkit.collector import collector_paused
 
@@ -64,7 +66,7 @@ def _with_baseline(problem: Problem, plan: Plan, run: Run) -> Plan:
     # Imported late, because it loads the compiler, which checking a request has no need of.
     from chargeyard.solvers.baseline import on_arrival_bill
 
-    baseline = on_arrival_bill(problem, plan)
+    baseline = on_arrival_bill(in_kw(problem) if speaks_of_amperes(problem.site) else problem, plan)
     assert baseline is not None
     figures = {
         "on_arrival_cost": round(sum(baseline), 6),

@@ -4,8 +4,9 @@ from chargeyard.model import Problem
 from chargeyard.solvers.booking.result.draft import draft_of
 from chargeyard.solvers.booking.search import search
 from chargeyard.solvers.booking.tables.day import build_day
-from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.features import EVERYTHING, Feature
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.phases.planning import on_phases
 from chargeyard.solvers.run import Run
 
 # Beyond about 40 cars, or with less time, HiGHS seldom proves what the search has found.
@@ -37,4 +38,4 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-METHOD = Method(_solve, EVERYTHING)
+METHOD = Method(on_phases(_solve), honours=EVERYTHING | Feature.PHASES)

@@ -2,8 +2,9 @@
 
 from chargeyard.model import Problem
 from chargeyard.solvers import registry
-from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.features import EVERYTHING, Feature
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.phases.planning import on_phases
 from chargeyard.solvers.run import Run
 
 
@@ -21,4 +22,4 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-METHOD = Method(_solve, honours=EVERYTHING)
+METHOD = Method(on_phases(_solve), honours=EVERYTHING | Feature.PHASES)

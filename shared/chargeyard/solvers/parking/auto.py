@@ -2,8 +2,9 @@
 
 from chargeyard.model import Problem
 from chargeyard.solvers import registry
-from chargeyard.solvers.features import EVERYTHING
+from chargeyard.solvers.features import EVERYTHING, Feature
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.phases.planning import on_phases
 from chargeyard.solvers.run import Run
 
 
@@ -26,4 +27,4 @@ def _choice(problem: Problem) -> tuple[str, str]:
     return "flow", "it is exact where sessions pay pro rata and have a plug each"
 
 
-METHOD = Method(solve, honours=EVERYTHING)
+METHOD = Method(on_phases(solve), honours=EVERYTHING | Feature.PHASES)
