@@ -49,6 +49,8 @@ class Batch:
         self._site = site = loaded.dispatcher.site
         self._change = Change(loaded.version, replay=site.config.replay is not None)
         self._decided, self._outlook_seconds = False, _OUTLOOK_SECONDS
+        if not self._change.replay:
+            loaded.dispatcher.published(loaded.published_at or now())
 
     def configure(self) -> Reply:
         """Give the site its first turn under the dispatcher's configuration."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from chargeyard.live.answer import Answer, Setpoint
+from chargeyard.live.answer import Alert, Answer, Setpoint
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import parse_events
@@ -18,7 +18,7 @@ from chargeyard.wire.bridge import to_data
 from chargeyard_dispatch.journal import Journal
 from chargeyard_dispatch.repository import Stored
 
-Announced = tuple[frozenset[Setpoint], str]  # setpoints and fallback
+Announced = tuple[frozenset[Setpoint], str, list[Alert]]  # setpoints, fallback and alerts
 
 
 @dataclass
@@ -32,6 +32,7 @@ class Loaded:
     readings: int = 0  # stored since the journal's last record
     announced: Announced | None = None  # as last logged
     setpoints: bytes | None = None  # a serialised SiteUpdate that holds nothing else
+    published_at: float = 0.0  # when this process last wrote it; 0 if it was only loaded
     totals_at: float = 0.0  # when the figures for monitoring were last stored
 
 
@@ -59,7 +60,7 @@ def dispatcher_of(config: SiteConfig, state: SiteState) -> Dispatcher:
 
 def announced_by(answer: Answer) -> Announced:
     """What watchers must hear of whenever it changes."""
-    return frozenset(answer.setpoints), answer.fallback
+    return frozenset(answer.setpoints), answer.fallback, answer.alerts
 
 
 @lru_cache(maxsize=256)

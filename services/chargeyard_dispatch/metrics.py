@@ -37,6 +37,14 @@ def figures(runner: SiteRunner, settings: Settings) -> Iterator[Metric]:
             if field != "limit_kw" or row.HasField("limit_kw")
         }
         yield site_gauge(f"chargeyard_{name}", meaning, values, settings)
+    meaning = "Alerts that stand at a live site."
+    alerts = GaugeMetricFamily("chargeyard_site_alerts", meaning, labels=["site", "kind"])
+    for site in sorted(site for site, row in totals.items() if row.alerts)[
+        : settings.max_site_labels
+    ]:
+        for kind, count in sorted(totals[site].alerts.items()):
+            alerts.add_metric([site, kind], count)
+    yield alerts
     overdue = len(runner.repository.due(runner.now() - _GRACE_SECONDS))
     meaning = f"Sites whose setpoints were due for a look over {_GRACE_SECONDS} s ago."
     yield GaugeMetricFamily("chargeyard_dispatch_overdue_sites", meaning, value=overdue)

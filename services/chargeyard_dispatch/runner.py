@@ -166,7 +166,7 @@ class SiteRunner:
         if (change := batch.change()) is None:
             return confirmed or self.repository.mark(site_id) == loaded.mark
         mark = self.repository.commit(site_id, loaded.mark, change)
-        loaded.mark = mark or ""
+        loaded.mark, loaded.published_at = mark or "", self.now()
         return mark is not None
 
 

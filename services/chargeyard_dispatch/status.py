@@ -1,6 +1,7 @@
 """A site's state as the messages that show it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from chargeyard.live.site.accounts import PROFILE_STEP_SECONDS
 from chargeyard.live.site.state import NO_KW
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
+from chargeyard.model.phases import PHASES
 from chargeyard.v1 import dispatch_state_pb2 as pb
 from chargeyard.v1.dispatch_pb2 import GetLiveSiteResponse
 from chargeyard.v1.site_pb2 import PowerInterval
@@ -24,7 +26,7 @@ from chargeyard.wire.updates import stamp, update_of
 def totals_of(site: LiveSite) -> pb.LiveTotals:
     """The site's figures, with what the cars that are still there have earned."""
     totals, cars = site.state.totals, site.state.cars.values()
-    load_kw = sum(car.kw for car in cars) + site.supply.base_kw(site.now)[0]
+    load_kw = sum(car.kw + car.excess_kw for car in cars) + site.supply.base_kw(site.now)[0]
     demand = site.supply.demand
     return pb.LiveTotals(
         load_kw=load_kw,
@@ -39,6 +41,7 @@ def totals_of(site: LiveSite) -> pb.LiveTotals:
         billed_peak_kw=demand.paid_kw(),
         billed_peaks_kw={name: demand.paid_kw(name) for name in demand.charges if name},
         served_trips=totals.trips,
+        alerts=Counter(alert.kind.name.lower() for alert in site.state.alerts.values()),
     )
 
 
@@ -49,7 +52,8 @@ def status_of(dispatcher: Dispatcher, version: int) -> GetLiveSiteResponse:
     planned = (block for blocks in state.plan.blocks.values() for block in blocks)
     return GetLiveSiteResponse(
         config=to_message(site.config, pb.SiteConfig),
-        update=update_of(answer),
+        update=(update := update_of(answer)),
+        alerts=update.alerts,
         cars=_cars(site),
         vehicles=_vehicles(site),
         circuits=_circuits(site),
@@ -88,6 +92,7 @@ def _cars(site: LiveSite) -> Iterator[pb.CarStatus]:
             departure=stamp(car.departure),
             delivered_kwh=car.delivered_kwh,
             remaining_kwh=_finite(car.remaining_kwh),
+            metered_kw=car.meter.kw if car.meter else None,
         )
 
 
@@ -106,14 +111,21 @@ def _vehicles(site: LiveSite) -> Iterator[pb.VehicleStatus]:
 
 def _circuits(site: LiveSite) -> Iterator[pb.CircuitStatus]:
     supply, stale = site.supply, site.supply.stale_circuits()
-    columns = supply.limit_kw(site.now), supply.base_kw(site.now), committed_kw(site)
-    for circuit, limit, base, charging in zip(supply.wiring.circuits, *columns, strict=True):
+    limits, bases, committed = (
+        supply.limit_kw(site.now),
+        supply.base_kw(site.now),
+        committed_kw(site),
+    )
+    for number, circuit in enumerate(supply.wiring.circuits):
+        first, base = site.limits.phase_rows.get(number), bases[number]
+        phases_kw = [] if first is None else committed[first : first + len(PHASES)]
         yield pb.CircuitStatus(
             id=circuit.id,
-            limit_kw=_finite(limit),
+            limit_kw=_finite(limits[number]),
             base_kw=base,
-            charging_kw=charging,
+            charging_kw=committed[number],
             stale=circuit.id in stale,
+            amps=[1000 * (kw + base / len(PHASES)) / site.config.site.volts for kw in phases_kw],
         )
 
 

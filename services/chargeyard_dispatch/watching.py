@@ -49,6 +49,7 @@ def _merged(updates: Sequence[SiteUpdate], had: SiteUpdate | None) -> SiteUpdate
         time=last.time,
         wake_time=last.wake_time if last.HasField("wake_time") else None,
         fallback=last.fallback,
+        alerts=last.alerts,
         setpoints=sorted(last.setpoints, key=lambda p: (p.kw >= before.get(p.id, 0.0), p.kw)),
         decisions=[decision for update in updates for decision in update.decisions],
     )

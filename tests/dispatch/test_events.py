@@ -80,7 +80,7 @@ def test_a_malformed_message_is_refused_by_field(dispatch, yard):
     with pytest.raises(InvalidInputError, match="exactly one thing"):
         dispatch.report(yard, events_pb.Event())
     with pytest.raises(InvalidInputError, match="in the future"):
-        dispatch.report(yard, {"time": at(1), **plug_in("a")})
+        dispatch.report(yard, {"time": at(1), "limit_update": {"kw": 5}})
 
 
 def test_a_late_event_is_stored_and_reported_as_late(dispatch, yard, clock):

@@ -6,12 +6,12 @@ from itertools import pairwise
 import pytest
 
 from chargeyard.formats.ocpp import (
-    ChargerSettings,
     default_request,
     plan_profiles,
     plug_ids,
     setpoint_request,
 )
+from chargeyard.formats.ocpp_settings import ChargerSettings
 from chargeyard.model import InvalidInputError, parse_plan
 from tests.support.build import START, diesel, ev, problem, session, span
 from tests.support.ocpp import assert_valid
@@ -93,11 +93,11 @@ def test_zero_is_an_explicit_period():
 
 
 @pytest.mark.parametrize("stack_level", [0, 1])
-def test_the_default_holds_before_and_after_a_setpoint(stack_level):
+def test_a_setpoint_holds_on_a_slow_clock_and_the_default_after_it(stack_level):
     settings = ChargerSettings(stack_level=stack_level, default_kw=2)
     sent = default_request(settings, START), setpoint_request(settings, 50, START, LATER)
     limits = [limit_at(seconds, *sent) for seconds in (-60, 0, 299, 300, 10**8)]
-    assert limits == [2000, 50_000, 50_000, 2000, 2000]
+    assert limits == [50_000, 50_000, 50_000, 2000, 2000]
     assert max(profile_of(payload)["stackLevel"] for payload in sent) == stack_level
 
 

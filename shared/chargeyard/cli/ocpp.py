@@ -12,7 +12,7 @@ from chargeyard.cli.groups import with_groups
 from chargeyard.cli.output import Out, Quiet, check_writable, emit, say
 
 if TYPE_CHECKING:
-    from chargeyard.formats.ocpp import ChargerSettings
+    from chargeyard.formats.ocpp_settings import ChargerSettings
 
 app = typer.Typer()
 
@@ -24,10 +24,13 @@ class _Common:
     version: Annotated[str, typer.Option(metavar="1.6|2.0.1", help="OCPP version.")] = "1.6"
     unit: Annotated[str, typer.Option(metavar="W|A", help="Watts or amperes.")] = "W"
     phases: Annotated[int | None, typer.Option(metavar="N", help="Default: 3 for amperes.")] = None
-    volts: Annotated[float, typer.Option(metavar="V", help="Phase to neutral.")] = 230
+    volts: Annotated[float | None, typer.Option(metavar="V", help="Default: the site's.")] = None
     stack_level: Annotated[int, typer.Option(metavar="N", help="Of the plan's profile.")] = 1
     max_periods: Annotated[int, typer.Option(metavar="N", help="The most in a profile.")] = 1024
     default_kw: Annotated[float, typer.Option(metavar="KW", help="Limit outside the plan.")] = 0
+    min_amps: Annotated[
+        float | None, typer.Option(metavar="A", help="The least that a car charges on. Default: 6.")
+    ] = None
 
 
 @app.command()
@@ -46,13 +49,14 @@ def ocpp(
 ) -> None:
     """Export a plan as OCPP SetChargingProfile requests."""
     from chargeyard.formats.files import load_document, load_plan, load_problem
-    from chargeyard.formats.ocpp import default_request, plan_profiles, plug_ids
+    from chargeyard.formats.ocpp import default_request, default_too_low, plan_profiles, plug_ids
+    from chargeyard.formats.ocpp_settings import wired
     from chargeyard.report.wording import count
 
     check_writable({"--out": out}, [problem_file, plan_file, settings_file])
     problem = load_problem(problem_file)
     own = load_document(settings_file) if settings_file else {}
-    settings = _settings(plug_ids(problem), asdict(common), own)
+    settings = wired(problem.site, _settings(plug_ids(problem), asdict(common), own))
     profiles = plan_profiles(problem, checked(problem, load_plan(plan_file)), settings)
     requests = [
         {
@@ -67,6 +71,8 @@ def ocpp(
     ]
     kept = emit(json.dumps({"requests": requests}, indent=2), out)
     for name, profile in profiles.items():
+        for warning in (*default_too_low(settings[name]), *profile.warnings):
+            say(f"warning: {name}: {warning}")
         if profile.lost_kwh > 0.05:
             most = count(settings[name].max_periods, "period")
             say(f"warning: in {most}, {name} gives {profile.lost_kwh:,.1f} kWh less than planned")
@@ -79,7 +85,7 @@ def ocpp(
 def _settings(
     plugs: list[str], common: dict[str, Any], own: dict[str, Any]
 ) -> dict[str, "ChargerSettings"]:
-    from chargeyard.formats.ocpp import ChargerSettings
+    from chargeyard.formats.ocpp_settings import ChargerSettings, shared_connectors
     from chargeyard.model import Fault, InvalidInputError
     from chargeyard.model.parse import parse, suggestion
 
@@ -98,11 +104,6 @@ def _settings(
             settings[name] = settings[name].model_copy(update=given)
         except InvalidInputError as error:
             faults += error.faults
-    holders: dict[tuple[str, int], str] = {}
-    for name, charger in settings.items():
-        holder = holders.setdefault((charger.station_id or name, charger.connector_id), name)
-        if holder != name:
-            faults.append(Fault(name, f"has the same station_id and connector_id as {holder!r}"))
-    if faults:
+    if faults := [*faults, *shared_connectors(settings)]:
         raise InvalidInputError(faults)
     return settings

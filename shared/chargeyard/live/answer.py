@@ -25,6 +25,30 @@ class Setpoint(NamedTuple):
     kw: float
     valid_until: float
     planned_kw: float
+    amps: float | None = None  # on each wire, where the site speaks of amperes
+    output_kw: float | None = None  # the limit for a charger that has losses
+
+
+class AlertKind(StrEnum):
+    """What needs a person."""
+
+    CHARGER_DISOBEYS = "ALERT_KIND_CHARGER_DISOBEYS"
+    CHARGER_OFFLINE = "ALERT_KIND_CHARGER_OFFLINE"
+    CAR_TAKES_NOTHING = "ALERT_KIND_CAR_TAKES_NOTHING"
+    READING_SET_ASIDE = "ALERT_KIND_READING_SET_ASIDE"
+    CLOCK_WRONG = "ALERT_KIND_CLOCK_WRONG"
+    METER_SILENT = "ALERT_KIND_METER_SILENT"
+    CIRCUIT_OVERLOADED = "ALERT_KIND_CIRCUIT_OVERLOADED"
+    DEPARTURE_AT_RISK = "ALERT_KIND_DEPARTURE_AT_RISK"
+
+
+class Alert(NamedTuple):
+    """Something wrong with a charger, car, circuit or trip, and its cause."""
+
+    kind: AlertKind
+    subject_id: str
+    detail: str
+    since: float
 
 
 class Ruling(StrEnum):
@@ -67,4 +91,5 @@ class Answer:
     outcomes: list[Outcome] = field(default_factory=list)
     fallback: str = ""
     plan_wanted: str = ""  # why the policy asks, in this turn, for the day to be planned again
+    alerts: list[Alert] = field(default_factory=list)  # all that stand
     version: int = 0  # given by the service

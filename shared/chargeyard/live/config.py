@@ -7,10 +7,11 @@ from typing import Annotated
 from pydantic import Field
 
 from chargeyard.model import Booking, Fault, Fleet, Horizon, Parking, Problem, Site, Tariff
-from chargeyard.model.base import Id, Model, NonNegative, Percent
+from chargeyard.model.base import Id, Model, NonNegative, Percent, Positive
 from chargeyard.model.errors import InvalidInputError
-from chargeyard.model.limits import oversized
+from chargeyard.model.limits import MAX_VEHICLES, oversized
 from chargeyard.model.parse import parse
+from chargeyard.model.phases import PHASES, wires_of
 from chargeyard.model.rules import problem_faults, tariff_faults
 from chargeyard.model.wiring import Wiring
 
@@ -18,6 +19,15 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 _ANY_HORIZON = Horizon(start=_EPOCH, end=_EPOCH + timedelta(hours=1), step_minutes=60)
 # By kind, the list of a problem that reaches a live site as events.
 WORK = {"parking": "sessions", "booking": "reservations", "fleet": "trips"}
+
+
+class ChargerTraits(Model):
+    """How one charger departs from the usual."""
+
+    charger_id: Id
+    unlimited_offline: bool = False
+    never_pause: bool = False
+    loss_percent: Annotated[float, Field(ge=0, le=50)] = 0
 
 
 class SiteConfig(Model):
@@ -41,6 +51,13 @@ class SiteConfig(Model):
     metered_circuit_ids: tuple[Id, ...] = ()
     stale_seconds: Annotated[float, Field(ge=1, le=86_400)] = 120
     stale_limit_percent: Percent = 25
+    meter_lag_seconds: Annotated[float, Field(ge=0, le=900)] = 60
+    least_pause_seconds: Annotated[float, Field(ge=0, le=3600)] | None = None
+    preheat_minutes: Annotated[float, Field(ge=0, le=240)] = 0
+    preheat_kw: Positive = 7
+    preheat_shortfall_percent: Annotated[float, Field(ge=0, le=20)] = 2
+    never_pause_vehicle_ids: Annotated[tuple[Id, ...], Field(max_length=MAX_VEHICLES)] = ()
+    charger_traits: Annotated[tuple[ChargerTraits, ...], Field(max_length=MAX_VEHICLES)] = ()
 
     def as_problem(self) -> Problem:
         """The site as a problem without work, to which the rules for problems apply."""
@@ -73,6 +90,17 @@ def _faults(config: SiteConfig) -> Iterator[Fault]:
     for index, name in enumerate(config.metered_circuit_ids):
         if name not in circuit_ids:
             yield Fault(f"metered_circuit_ids[{index}]", f"unknown circuit {name!r}")
+    vehicle_ids = {vehicle.id for vehicle in (config.fleet or Fleet()).vehicles}
+    for index, name in enumerate(config.never_pause_vehicle_ids):
+        if name not in vehicle_ids:
+            yield Fault(f"never_pause_vehicle_ids[{index}]", f"unknown vehicle {name!r}")
+    unlisted = {charger.id for charger in config.site.chargers}
+    for index, traits in enumerate(config.charger_traits):
+        if (name := traits.charger_id) not in unlisted:
+            yield Fault(
+                f"charger_traits[{index}].charger_id", f"{name!r} is unknown or listed twice"
+            )
+        unlisted.discard(name)
     if config.default_kw and not config.site.chargers:
         yield Fault("default_kw", "needs site.chargers, so that it can be counted for each")
 
@@ -81,10 +109,22 @@ def _defaults_fit(config: SiteConfig) -> Iterator[Fault]:
     """If dispatch falls silent, every charger is at its default at once."""
     wiring = Wiring(config.site)
     load = [0.0] * len(wiring.circuits)
-    for charger in config.site.chargers:
+    currents = [dict.fromkeys(PHASES, 0.0) for _ in wiring.circuits]
+    for charger in config.site.chargers if config.default_kw else ():
+        kw, wires = min(config.default_kw, charger.max_kw), wires_of(charger)
         for number in wiring.path(wiring.number(charger.circuit_id)):
-            load[number] += min(config.default_kw, charger.max_kw)
-    for circuit, kw in zip(wiring.circuits, load, strict=True):
+            load[number] += kw
+            for phase in wires:
+                currents[number][phase] += 1000 * kw / config.site.volts / len(wires)
+    for circuit, kw, amps in zip(wiring.circuits, load, currents, strict=True):
+        if (
+            circuit.limit_amps is not None
+            and (most := max(amps.values())) > circuit.limit_amps + 1e-9
+        ):
+            message = (
+                f"adds up to {most:.1f} A on a phase of circuit {circuit.id!r}, above its limit"
+            )
+            yield Fault("default_kw", f"{message} of {circuit.limit_amps:g} A")
         if circuit.limit_kw is not None and kw > circuit.limit_kw + 1e-9:
             message = f"adds up to {kw:g} kW on circuit {circuit.id!r}, above its limit"
             yield Fault("default_kw", f"{message} of {circuit.limit_kw:g} kW")

@@ -5,27 +5,30 @@ from collections.abc import Callable, Mapping, Sequence
 
 from chargeyard.live.answer import Answer, Decision, Outcome, Setpoint
 from chargeyard.live.config import SiteConfig
+from chargeyard.live.control import holds
+from chargeyard.live.control.currents import fit_currents
 from chargeyard.live.control.fallback import safe_rule
+from chargeyard.live.control.offers import add_offers
 from chargeyard.live.control.promises import keep_promises, settle_promises
 from chargeyard.live.control.safety import enforce
 from chargeyard.live.control.seating import reseat, seat_waiting
 from chargeyard.live.control.trips import settle_trips
+from chargeyard.live.control.watch import review_alerts
 from chargeyard.live.events import Event
 from chargeyard.live.handlers.table import apply
 from chargeyard.live.handlers.turn import Effect, Turn
+from chargeyard.live.outlook.risks import review_risks
 from chargeyard.live.policies import registry
 from chargeyard.live.policy import Orders, OutOfTimeError, Policy
+from chargeyard.live.readings.times import event_time
+from chargeyard.live.readings.total import note_charging
 from chargeyard.live.site import clock
 from chargeyard.live.site.lag import Lag
 from chargeyard.live.site.migration import migrate
 from chargeyard.live.site.setup import adopt
-from chargeyard.live.site.state import NEVER, SiteState
+from chargeyard.live.site.state import NEVER, Car, SiteState
 from chargeyard.live.site.timeline import MOMENT
 from chargeyard.live.site.view import LiveSite
-from chargeyard.model.errors import invalid
-
-# How far a sender's clock may run ahead of ours.
-_CLOCK_SKEW_SECONDS = 300
 
 
 def _reraise(error: Exception) -> None:
@@ -34,6 +37,15 @@ def _reraise(error: Exception) -> None:
 
 def _rounded(time: float) -> float:
     return time if time == NEVER else round(time * 1e6) / 1e6
+
+
+def _in_full(site: LiveSite, car: Car) -> Setpoint:
+    """The car's setpoint, also as its charger wants it."""
+    amps = round(car.kw / site.coupling(car).kw_per_amp, 6) if site.amperes else None
+    output_kw = car.kw * kept if (kept := site.kept_share(car)) < 1 else None
+    return Setpoint(
+        car.id, car.charger_id, car.kw, car.valid_until, car.planned_kw, amps, output_kw
+    )
 
 
 def _outcomes(effects: Sequence[Effect]) -> list[Outcome]:
@@ -81,7 +93,8 @@ class Dispatcher:
 
         Those take the same time at any size of site. Call `settle` before reading the state.
         """
-        site, state, times = self.site, self.site.state, self._times(events, now)
+        site, state = self.site, self.site.state
+        raised, times = state.alert_changes, self._times(events, now)
         time = max(times, default=site.now) if now is None else now
         if not (events and all(e.meter_reading for e in events) and self._lag.may_reach(time)):
             return self.handle(events, now)
@@ -93,7 +106,8 @@ class Dispatcher:
             effects, decisions = self._apply(events, times)
             full_at = clock.next_full(site, cars)
         curved = any(site.vehicles[name].charge_curve for name in names if name in site.vehicles)
-        if first or curved or decisions or Effect.REPLAN in effects or site.due(full_at):
+        news = decisions or state.alert_changes != raised
+        if first or curved or news or Effect.REPLAN in effects or site.due(full_at):
             self.settle()
             return self._conclude(events, effects, decisions, self._powers())
         state.full_at = min(state.full_at, full_at)
@@ -114,8 +128,13 @@ class Dispatcher:
         decisions: list[Decision] = []
         site.departed.clear()
         self._plan_wanted = ""
+        alone = len(events) == 1
         effects = [
-            apply(Turn(site, self._policy, min(time, state.now), decisions), event, f"events[{i}]")
+            apply(
+                Turn(site, self._policy, min(time, state.now), decisions, alone),
+                event,
+                f"events[{i}]",
+            )
             for i, (event, time) in enumerate(zip(events, times, strict=True))
         ]
         return effects, decisions
@@ -134,9 +153,15 @@ class Dispatcher:
             site.news = [e for e, did in zip(events, effects, strict=True) if did != Effect.LATE]
             decisions += self._replan()
         # Otherwise the setpoints stand. Only a fleet's charging curves move with every reading.
-        if replan or site.due(state.wake_at) or site.kind == "fleet":
+        if enforced := replan or site.due(state.wake_at) or site.kind == "fleet":
             enforce(site)
+            review_alerts(site)
+        if replan and site.kind == "fleet":
+            review_risks(site)
+        if enforced or state.notices:
             state.upkeep_at = clock.next_upkeep(site)
+        if state.total_meters:
+            note_charging(site)
         state.full_at = clock.next_full(site, state.cars.values())
         wake_at = max(min(state.replan_at, state.full_at, state.upkeep_at), state.now + 1e-6)
         state.wake_at = _rounded(wake_at)
@@ -148,22 +173,22 @@ class Dispatcher:
 
     def answer(self, *, with_setpoints: bool = True) -> Answer:
         """The setpoints as they stand, or only what comes with them."""
-        state = self.site.state
+        site, state = self.site, self.site.state
         setpoints = [
-            Setpoint(car.id, car.charger_id, car.kw, car.valid_until, car.planned_kw)
+            _in_full(site, car)
+            if site.particular
+            else Setpoint(car.id, car.charger_id, car.kw, car.valid_until, car.planned_kw)
             for car in (state.cars.values() if with_setpoints else ())
         ]
-        return Answer(state.now, state.wake_at, setpoints, fallback=state.fallback)
+        alerts = list(state.alerts.values())
+        return Answer(state.now, state.wake_at, setpoints, fallback=state.fallback, alerts=alerts)
+
+    def published(self, time: float) -> None:
+        """Say that every answer so far had gone out by `time`, from which a cut's ramp counts."""
+        holds.published(self.site, time)
 
     def _times(self, events: Sequence[Event], now: float | None) -> list[float]:
-        present = self.site.now if now is None else max(now, self.site.now)
-        times = [present if event.time is None else event.time.timestamp() for event in events]
-        for index, time in enumerate(times):
-            if now is not None and time > present + _CLOCK_SKEW_SECONDS:
-                raise invalid(f"events[{index}].time", f"is {time - present:.0f} s in the future")
-            if time > self.site.end:
-                raise invalid(f"events[{index}].time", "is after the end of the replay")
-        return times
+        return [event_time(self.site, event, now, index) for index, event in enumerate(events)]
 
     def _replan(self) -> list[Decision]:
         site, state = self.site, self.site.state
@@ -175,6 +200,8 @@ class Dispatcher:
         if site.kind == "booking":
             keep_promises(site, orders)
         reseat(site, orders.chargers)
+        fit_currents(site, orders)
+        add_offers(site, orders)
         wishes = {
             n: float(kw) for n, kw in orders.kw.items() if 0 < kw < math.inf and n in state.cars
         }

@@ -1,9 +1,10 @@
 """What can happen at a site. See `dispatch_events.proto` for units."""
 
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from chargeyard.model import (
     Fault,
@@ -15,11 +16,22 @@ from chargeyard.model import (
     Reservation,
     Trip,
 )
-from chargeyard.model.base import Id, Instant, Model, NonNegative, Number, Percent
+from chargeyard.model.base import Id, Instant, Model, NonNegative, Percent, PhaseCount
 from chargeyard.model.parse import parse
 
 MAX_INTERVALS = 5_000
 _MOST_FAULTS = 1_000
+_CALENDAR = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+
+# What a meter says. Its handler weighs it, so that an odd one does not spoil its whole call.
+Figure = Annotated[float, Field(allow_inf_nan=True)]
+
+
+def _in_calendar(time: object) -> object:
+    """A clock that was never set may show any year."""
+    if isinstance(time, datetime) and time.tzinfo:
+        return min(max(time, _CALENDAR[0]), _CALENDAR[1])
+    return time
 
 
 class Cancel(Model):
@@ -41,6 +53,8 @@ class PlugIn(Model):
     circuit_id: Id | None = None
     charger_id: Id | None = None
     only_charger_id: Id | None = None
+    phases: PhaseCount | None = None
+    never_pause: bool = False
 
 
 class Unplug(Model):
@@ -53,16 +67,18 @@ class MeterReading(Model):
     """What a car's charger measures."""
 
     id: Id
-    kw: NonNegative | None = None
-    energy_kwh: NonNegative | None = None
-    percent: Percent | None = None
+    kw: Figure | None = None
+    energy_kwh: Figure | None = None
+    percent: Figure | None = None
+    amps: Annotated[tuple[Figure, ...], Field(max_length=3)] = ()
 
 
 class CircuitReading(Model):
-    """What the other consumers on a circuit draw."""
+    """What the other consumers on a circuit draw, alone or with the chargers."""
 
     circuit_id: Id | None = None
-    base_kw: Number
+    base_kw: Figure | None = None
+    total_kw: Figure | None = None
 
 
 class NeedChanged(Model):
@@ -179,7 +195,7 @@ class Event(Model):
     """One thing that happened. Exactly one field after `time` is set."""
 
     id: Id | None = None
-    time: Instant | None = None
+    time: Annotated[Instant, BeforeValidator(_in_calendar)] | None = None
     reserve: Reservation | None = None
     cancel: Cancel | None = None
     plug_in: PlugIn | None = None

@@ -6,6 +6,7 @@ from chargeyard.live.events import Event, NeedChanged, PlugIn, Unplug
 from chargeyard.live.site.state import NO_KWH
 from chargeyard.live.site.timeline import HOUR, instant
 from chargeyard.model import Parking, Problem, Session, Unserved, UnservedReason, tolerance
+from chargeyard.model.phases import PHASES
 from chargeyard.simulation.world import COMING, LEAVING, World
 from chargeyard.solvers.method import Draft
 
@@ -69,6 +70,7 @@ class ParkingWorld(World):
             value=told.value,
             circuit_id=told.circuit_id or None,
             only_charger_id=told.charger_id or None,
+            phases=told.phases or len(PHASES),
         )
         return self.event(plug_in=plug_in)
 

@@ -59,7 +59,7 @@ class World(ABC):
     def run_until(self, time: float) -> None:
         """Charge at the setpoints until `time`."""
         start, end = (self.now - self.start) / HOUR, (time - self.start) / HOUR
-        for name, charger_id, kw, _, _ in self.drawing if time > self.now + MOMENT / 20 else ():
+        for name, charger_id, kw, *_ in self.drawing if time > self.now + MOMENT / 20 else ():
             row = self.charges.setdefault(name, [])
             self.delivered_kwh[name] = self.delivered_kwh.get(name, 0.0) + kw * (end - start)
             if row and row[-1][1:] == (start, kw, charger_id):

@@ -30,7 +30,7 @@ from chargeyard.v1 import site_pb2 as chargeyard_dot_v1_dot_site__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#chargeyard/v1/dispatch_events.proto\x12\rchargeyard.v1\x1a\x1b\x63hargeyard/v1/booking.proto\x1a\x19\x63hargeyard/v1/fleet.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd5\n\n\x05\x45vent\x12\x0f\n\x02id\x18\x01 \x01(\tH\x01\x88\x01\x01\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x07reserve\x18\x03 \x01(\x0b\x32\x1a.chargeyard.v1.ReservationH\x00\x12\'\n\x06\x63\x61ncel\x18\x04 \x01(\x0b\x32\x15.chargeyard.v1.CancelH\x00\x12(\n\x07plug_in\x18\x05 \x01(\x0b\x32\x15.chargeyard.v1.PlugInH\x00\x12\'\n\x06unplug\x18\x06 \x01(\x0b\x32\x15.chargeyard.v1.UnplugH\x00\x12\x34\n\rmeter_reading\x18\x07 \x01(\x0b\x32\x1b.chargeyard.v1.MeterReadingH\x00\x12\x38\n\x0f\x63ircuit_reading\x18\x08 \x01(\x0b\x32\x1d.chargeyard.v1.CircuitReadingH\x00\x12\x32\n\x0cneed_changed\x18\t \x01(\x0b\x32\x1a.chargeyard.v1.NeedChangedH\x00\x12\x38\n\x0f\x63harger_offline\x18\n \x01(\x0b\x32\x1d.chargeyard.v1.ChargerOfflineH\x00\x12\x36\n\x0e\x63harger_online\x18\x0b \x01(\x0b\x32\x1c.chargeyard.v1.ChargerOnlineH\x00\x12\x32\n\x0climit_update\x18\x0c \x01(\x0b\x32\x1a.chargeyard.v1.LimitUpdateH\x00\x12\x39\n\x10\x62\x61se_load_update\x18\r \x01(\x0b\x32\x1d.chargeyard.v1.BaseLoadUpdateH\x00\x12\x32\n\x0cprice_update\x18\x0e \x01(\x0b\x32\x1a.chargeyard.v1.PriceUpdateH\x00\x12-\n\x0etrip_requested\x18\x0f \x01(\x0b\x32\x13.chargeyard.v1.TripH\x00\x12\x32\n\x0cvehicle_left\x18\x10 \x01(\x0b\x32\x1a.chargeyard.v1.VehicleLeftH\x00\x12:\n\x10vehicle_returned\x18\x11 \x01(\x0b\x32\x1e.chargeyard.v1.VehicleReturnedH\x00\x12@\n\x13\x64\x65partures_expected\x18\x12 \x01(\x0b\x32!.chargeyard.v1.DeparturesExpectedH\x00\x12\x30\n\x0b\x64\x61y_planned\x18\x13 \x01(\x0b\x32\x19.chargeyard.v1.DayPlannedH\x00\x12*\n\x08past_day\x18\x14 \x01(\x0b\x32\x16.chargeyard.v1.ProblemH\x00\x12#\n\x04tick\x18\x15 \x01(\x0b\x32\x13.chargeyard.v1.TickH\x00\x12\x44\n\x16vehicle_out_of_service\x18\x16 \x01(\x0b\x32\".chargeyard.v1.VehicleOutOfServiceH\x00\x12=\n\x12vehicle_in_service\x18\x17 \x01(\x0b\x32\x1f.chargeyard.v1.VehicleInServiceH\x00\x12\x44\n\x16\x63harger_out_of_service\x18\x18 \x01(\x0b\x32\".chargeyard.v1.ChargerOutOfServiceH\x00\x12=\n\x12\x63harger_in_service\x18\x19 \x01(\x0b\x32\x1f.chargeyard.v1.ChargerInServiceH\x00\x12\x30\n\x0bpeak_update\x18\x1a \x01(\x0b\x32\x19.chargeyard.v1.PeakUpdateH\x00\x42\x06\n\x04kindB\x05\n\x03_id\"?\n\x06\x43\x61ncel\x12\n\n\x02id\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xe7\x02\n\x06PlugIn\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\tdeparture\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_charge_kw\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x1a\n\rmin_charge_kw\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05value\x18\x06 \x01(\x01H\x03\x88\x01\x01\x12\x17\n\ncircuit_id\x18\x07 \x01(\tH\x04\x88\x01\x01\x12\x17\n\ncharger_id\x18\x08 \x01(\tH\x05\x88\x01\x01\x12\x1c\n\x0fonly_charger_id\x18\t \x01(\tH\x06\x88\x01\x01\x42\r\n\x0b_energy_kwhB\x10\n\x0e_max_charge_kwB\x10\n\x0e_min_charge_kwB\x08\n\x06_valueB\r\n\x0b_circuit_idB\r\n\x0b_charger_idB\x12\n\x10_only_charger_id\"\x14\n\x06Unplug\x12\n\n\x02id\x18\x01 \x01(\t\"|\n\x0cMeterReading\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x02kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07percent\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x05\n\x03_kwB\r\n\x0b_energy_kwhB\n\n\x08_percent\"Z\n\x0e\x43ircuitReading\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07\x62\x61se_kw\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\r\n\x0b_circuit_idB\n\n\x08_base_kw\"\x8e\x01\n\x0bNeedChanged\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\tdeparture\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05value\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\r\n\x0b_energy_kwhB\x08\n\x06_value\"$\n\x0e\x43hargerOffline\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"#\n\rChargerOnline\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"\xa1\x01\n\x0bLimitUpdate\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x02kw\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\r\n\x0b_circuit_idB\x05\n\x03_kw\"i\n\x0e\x42\x61seLoadUpdate\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12/\n\tbase_load\x18\x02 \x03(\x0b\x32\x1c.chargeyard.v1.PowerIntervalB\r\n\x0b_circuit_id\"3\n\x0bPriceUpdate\x12$\n\x06prices\x18\x01 \x03(\x0b\x32\x14.chargeyard.v1.Price\"C\n\x0bVehicleLeft\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x14\n\x07trip_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x42\n\n\x08_trip_id\"\x99\x01\n\x0fVehicleReturned\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x14\n\x07percent\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0b\x64istance_km\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ncharger_id\x18\x04 \x01(\tH\x02\x88\x01\x01\x42\n\n\x08_percentB\x0e\n\x0c_distance_kmB\r\n\x0b_charger_id\"?\n\x12\x44\x65parturesExpected\x12)\n\x05times\x18\x01 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\"j\n\nDayPlanned\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.chargeyard.v1.Plan\x12\x10\n\x08revision\x18\x03 \x01(\x08\"T\n\x13VehicleOutOfService\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"&\n\x10VehicleInService\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\"T\n\x13\x43hargerOutOfService\x12\x12\n\ncharger_id\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"&\n\x10\x43hargerInService\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"X\n\nPeakUpdate\x12\x0f\n\x02kw\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10\x64\x65mand_charge_id\x18\x02 \x01(\tH\x01\x88\x01\x01\x42\x05\n\x03_kwB\x13\n\x11_demand_charge_id\"\x06\n\x04Tickb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#chargeyard/v1/dispatch_events.proto\x12\rchargeyard.v1\x1a\x1b\x63hargeyard/v1/booking.proto\x1a\x19\x63hargeyard/v1/fleet.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd5\n\n\x05\x45vent\x12\x0f\n\x02id\x18\x01 \x01(\tH\x01\x88\x01\x01\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x07reserve\x18\x03 \x01(\x0b\x32\x1a.chargeyard.v1.ReservationH\x00\x12\'\n\x06\x63\x61ncel\x18\x04 \x01(\x0b\x32\x15.chargeyard.v1.CancelH\x00\x12(\n\x07plug_in\x18\x05 \x01(\x0b\x32\x15.chargeyard.v1.PlugInH\x00\x12\'\n\x06unplug\x18\x06 \x01(\x0b\x32\x15.chargeyard.v1.UnplugH\x00\x12\x34\n\rmeter_reading\x18\x07 \x01(\x0b\x32\x1b.chargeyard.v1.MeterReadingH\x00\x12\x38\n\x0f\x63ircuit_reading\x18\x08 \x01(\x0b\x32\x1d.chargeyard.v1.CircuitReadingH\x00\x12\x32\n\x0cneed_changed\x18\t \x01(\x0b\x32\x1a.chargeyard.v1.NeedChangedH\x00\x12\x38\n\x0f\x63harger_offline\x18\n \x01(\x0b\x32\x1d.chargeyard.v1.ChargerOfflineH\x00\x12\x36\n\x0e\x63harger_online\x18\x0b \x01(\x0b\x32\x1c.chargeyard.v1.ChargerOnlineH\x00\x12\x32\n\x0climit_update\x18\x0c \x01(\x0b\x32\x1a.chargeyard.v1.LimitUpdateH\x00\x12\x39\n\x10\x62\x61se_load_update\x18\r \x01(\x0b\x32\x1d.chargeyard.v1.BaseLoadUpdateH\x00\x12\x32\n\x0cprice_update\x18\x0e \x01(\x0b\x32\x1a.chargeyard.v1.PriceUpdateH\x00\x12-\n\x0etrip_requested\x18\x0f \x01(\x0b\x32\x13.chargeyard.v1.TripH\x00\x12\x32\n\x0cvehicle_left\x18\x10 \x01(\x0b\x32\x1a.chargeyard.v1.VehicleLeftH\x00\x12:\n\x10vehicle_returned\x18\x11 \x01(\x0b\x32\x1e.chargeyard.v1.VehicleReturnedH\x00\x12@\n\x13\x64\x65partures_expected\x18\x12 \x01(\x0b\x32!.chargeyard.v1.DeparturesExpectedH\x00\x12\x30\n\x0b\x64\x61y_planned\x18\x13 \x01(\x0b\x32\x19.chargeyard.v1.DayPlannedH\x00\x12*\n\x08past_day\x18\x14 \x01(\x0b\x32\x16.chargeyard.v1.ProblemH\x00\x12#\n\x04tick\x18\x15 \x01(\x0b\x32\x13.chargeyard.v1.TickH\x00\x12\x44\n\x16vehicle_out_of_service\x18\x16 \x01(\x0b\x32\".chargeyard.v1.VehicleOutOfServiceH\x00\x12=\n\x12vehicle_in_service\x18\x17 \x01(\x0b\x32\x1f.chargeyard.v1.VehicleInServiceH\x00\x12\x44\n\x16\x63harger_out_of_service\x18\x18 \x01(\x0b\x32\".chargeyard.v1.ChargerOutOfServiceH\x00\x12=\n\x12\x63harger_in_service\x18\x19 \x01(\x0b\x32\x1f.chargeyard.v1.ChargerInServiceH\x00\x12\x30\n\x0bpeak_update\x18\x1a \x01(\x0b\x32\x19.chargeyard.v1.PeakUpdateH\x00\x42\x06\n\x04kindB\x05\n\x03_id\"?\n\x06\x43\x61ncel\x12\n\n\x02id\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x9c\x03\n\x06PlugIn\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\tdeparture\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_charge_kw\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x1a\n\rmin_charge_kw\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05value\x18\x06 \x01(\x01H\x03\x88\x01\x01\x12\x17\n\ncircuit_id\x18\x07 \x01(\tH\x04\x88\x01\x01\x12\x17\n\ncharger_id\x18\x08 \x01(\tH\x05\x88\x01\x01\x12\x1c\n\x0fonly_charger_id\x18\t \x01(\tH\x06\x88\x01\x01\x12\x13\n\x06phases\x18\n \x01(\x05H\x07\x88\x01\x01\x12\x13\n\x0bnever_pause\x18\x0b \x01(\x08\x42\r\n\x0b_energy_kwhB\x10\n\x0e_max_charge_kwB\x10\n\x0e_min_charge_kwB\x08\n\x06_valueB\r\n\x0b_circuit_idB\r\n\x0b_charger_idB\x12\n\x10_only_charger_idB\t\n\x07_phases\"\x14\n\x06Unplug\x12\n\n\x02id\x18\x01 \x01(\t\"\x8a\x01\n\x0cMeterReading\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x02kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07percent\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x0c\n\x04\x61mps\x18\x05 \x03(\x01\x42\x05\n\x03_kwB\r\n\x0b_energy_kwhB\n\n\x08_percent\"~\n\x0e\x43ircuitReading\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07\x62\x61se_kw\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08total_kw\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_circuit_idB\n\n\x08_base_kwB\x0b\n\t_total_kw\"\x8e\x01\n\x0bNeedChanged\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\tdeparture\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05value\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\r\n\x0b_energy_kwhB\x08\n\x06_value\"$\n\x0e\x43hargerOffline\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"#\n\rChargerOnline\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"\xa1\x01\n\x0bLimitUpdate\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x02kw\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\r\n\x0b_circuit_idB\x05\n\x03_kw\"i\n\x0e\x42\x61seLoadUpdate\x12\x17\n\ncircuit_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12/\n\tbase_load\x18\x02 \x03(\x0b\x32\x1c.chargeyard.v1.PowerIntervalB\r\n\x0b_circuit_id\"3\n\x0bPriceUpdate\x12$\n\x06prices\x18\x01 \x03(\x0b\x32\x14.chargeyard.v1.Price\"C\n\x0bVehicleLeft\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x14\n\x07trip_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x42\n\n\x08_trip_id\"\x99\x01\n\x0fVehicleReturned\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12\x14\n\x07percent\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0b\x64istance_km\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ncharger_id\x18\x04 \x01(\tH\x02\x88\x01\x01\x42\n\n\x08_percentB\x0e\n\x0c_distance_kmB\r\n\x0b_charger_id\"?\n\x12\x44\x65parturesExpected\x12)\n\x05times\x18\x01 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\"j\n\nDayPlanned\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.chargeyard.v1.Plan\x12\x10\n\x08revision\x18\x03 \x01(\x08\"T\n\x13VehicleOutOfService\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"&\n\x10VehicleInService\x12\x12\n\nvehicle_id\x18\x01 \x01(\t\"T\n\x13\x43hargerOutOfService\x12\x12\n\ncharger_id\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"&\n\x10\x43hargerInService\x12\x12\n\ncharger_id\x18\x01 \x01(\t\"X\n\nPeakUpdate\x12\x0f\n\x02kw\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10\x64\x65mand_charge_id\x18\x02 \x01(\tH\x01\x88\x01\x01\x42\x05\n\x03_kwB\x13\n\x11_demand_charge_id\"\x06\n\x04Tickb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,43 +42,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CANCEL']._serialized_start=1592
   _globals['_CANCEL']._serialized_end=1655
   _globals['_PLUGIN']._serialized_start=1658
-  _globals['_PLUGIN']._serialized_end=2017
-  _globals['_UNPLUG']._serialized_start=2019
-  _globals['_UNPLUG']._serialized_end=2039
-  _globals['_METERREADING']._serialized_start=2041
-  _globals['_METERREADING']._serialized_end=2165
-  _globals['_CIRCUITREADING']._serialized_start=2167
-  _globals['_CIRCUITREADING']._serialized_end=2257
-  _globals['_NEEDCHANGED']._serialized_start=2260
-  _globals['_NEEDCHANGED']._serialized_end=2402
-  _globals['_CHARGEROFFLINE']._serialized_start=2404
-  _globals['_CHARGEROFFLINE']._serialized_end=2440
-  _globals['_CHARGERONLINE']._serialized_start=2442
-  _globals['_CHARGERONLINE']._serialized_end=2477
-  _globals['_LIMITUPDATE']._serialized_start=2480
-  _globals['_LIMITUPDATE']._serialized_end=2641
-  _globals['_BASELOADUPDATE']._serialized_start=2643
-  _globals['_BASELOADUPDATE']._serialized_end=2748
-  _globals['_PRICEUPDATE']._serialized_start=2750
-  _globals['_PRICEUPDATE']._serialized_end=2801
-  _globals['_VEHICLELEFT']._serialized_start=2803
-  _globals['_VEHICLELEFT']._serialized_end=2870
-  _globals['_VEHICLERETURNED']._serialized_start=2873
-  _globals['_VEHICLERETURNED']._serialized_end=3026
-  _globals['_DEPARTURESEXPECTED']._serialized_start=3028
-  _globals['_DEPARTURESEXPECTED']._serialized_end=3091
-  _globals['_DAYPLANNED']._serialized_start=3093
-  _globals['_DAYPLANNED']._serialized_end=3199
-  _globals['_VEHICLEOUTOFSERVICE']._serialized_start=3201
-  _globals['_VEHICLEOUTOFSERVICE']._serialized_end=3285
-  _globals['_VEHICLEINSERVICE']._serialized_start=3287
-  _globals['_VEHICLEINSERVICE']._serialized_end=3325
-  _globals['_CHARGEROUTOFSERVICE']._serialized_start=3327
-  _globals['_CHARGEROUTOFSERVICE']._serialized_end=3411
-  _globals['_CHARGERINSERVICE']._serialized_start=3413
-  _globals['_CHARGERINSERVICE']._serialized_end=3451
-  _globals['_PEAKUPDATE']._serialized_start=3453
-  _globals['_PEAKUPDATE']._serialized_end=3541
-  _globals['_TICK']._serialized_start=3543
-  _globals['_TICK']._serialized_end=3549
+  _globals['_PLUGIN']._serialized_end=2070
+  _globals['_UNPLUG']._serialized_start=2072
+  _globals['_UNPLUG']._serialized_end=2092
+  _globals['_METERREADING']._serialized_start=2095
+  _globals['_METERREADING']._serialized_end=2233
+  _globals['_CIRCUITREADING']._serialized_start=2235
+  _globals['_CIRCUITREADING']._serialized_end=2361
+  _globals['_NEEDCHANGED']._serialized_start=2364
+  _globals['_NEEDCHANGED']._serialized_end=2506
+  _globals['_CHARGEROFFLINE']._serialized_start=2508
+  _globals['_CHARGEROFFLINE']._serialized_end=2544
+  _globals['_CHARGERONLINE']._serialized_start=2546
+  _globals['_CHARGERONLINE']._serialized_end=2581
+  _globals['_LIMITUPDATE']._serialized_start=2584
+  _globals['_LIMITUPDATE']._serialized_end=2745
+  _globals['_BASELOADUPDATE']._serialized_start=2747
+  _globals['_BASELOADUPDATE']._serialized_end=2852
+  _globals['_PRICEUPDATE']._serialized_start=2854
+  _globals['_PRICEUPDATE']._serialized_end=2905
+  _globals['_VEHICLELEFT']._serialized_start=2907
+  _globals['_VEHICLELEFT']._serialized_end=2974
+  _globals['_VEHICLERETURNED']._serialized_start=2977
+  _globals['_VEHICLERETURNED']._serialized_end=3130
+  _globals['_DEPARTURESEXPECTED']._serialized_start=3132
+  _globals['_DEPARTURESEXPECTED']._serialized_end=3195
+  _globals['_DAYPLANNED']._serialized_start=3197
+  _globals['_DAYPLANNED']._serialized_end=3303
+  _globals['_VEHICLEOUTOFSERVICE']._serialized_start=3305
+  _globals['_VEHICLEOUTOFSERVICE']._serialized_end=3389
+  _globals['_VEHICLEINSERVICE']._serialized_start=3391
+  _globals['_VEHICLEINSERVICE']._serialized_end=3429
+  _globals['_CHARGEROUTOFSERVICE']._serialized_start=3431
+  _globals['_CHARGEROUTOFSERVICE']._serialized_end=3515
+  _globals['_CHARGERINSERVICE']._serialized_start=3517
+  _globals['_CHARGERINSERVICE']._serialized_end=3555
+  _globals['_PEAKUPDATE']._serialized_start=3557
+  _globals['_PEAKUPDATE']._serialized_end=3645
+  _globals['_TICK']._serialized_start=3647
+  _globals['_TICK']._serialized_end=3653
 # @@protoc_insertion_point(module_scope)

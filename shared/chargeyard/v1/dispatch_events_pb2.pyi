@@ -64,7 +64,7 @@ class Event(_message.Message):
     def time(self) -> _timestamp_pb2.Timestamp:
         """When it happened, which counts as now if it is up to 5 minutes ahead of the service's clock.
         It is ignored as late if something newer is known of the same car, charger or interval.
-        Default: now.
+        An impossible time from a charger or meter counts as now, with an alert. Default: now.
         """
 
     @_builtins.property
@@ -253,6 +253,8 @@ class PlugIn(_message.Message):
     CIRCUIT_ID_FIELD_NUMBER: _builtins.int
     CHARGER_ID_FIELD_NUMBER: _builtins.int
     ONLY_CHARGER_ID_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    NEVER_PAUSE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Of the session, reservation or fleet vehicle. Required."""
     energy_kwh: _builtins.float
@@ -271,6 +273,14 @@ class PlugIn(_message.Message):
     """
     only_charger_id: _builtins.str
     """Parking: the only charger that a waiting car can use. Default: any."""
+    phases: _builtins.int
+    """1 to 3: it draws evenly on so many of its charger's first wires. Default: a fleet vehicle's
+    own, or else its full current counts on every wire until a reading's amps show which it uses.
+    """
+    never_pause: _builtins.bool
+    """It may not wake after a pause, so until it is full it gets at least its least power, or 6 A,
+    wherever the limits allow. Default: false.
+    """
     @_builtins.property
     def departure(self) -> _timestamp_pb2.Timestamp:
         """As the driver states it, after the event's time. Required at a parking site. Default at a
@@ -289,10 +299,12 @@ class PlugIn(_message.Message):
         circuit_id: _builtins.str | None = ...,
         charger_id: _builtins.str | None = ...,
         only_charger_id: _builtins.str | None = ...,
+        phases: _builtins.int | None = ...,
+        never_pause: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_only_charger_id", b"_only_charger_id", "_value", b"_value", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "only_charger_id", b"only_charger_id", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_only_charger_id", b"_only_charger_id", "_phases", b"_phases", "_value", b"_value", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "only_charger_id", b"only_charger_id", "phases", b"phases", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_only_charger_id", b"_only_charger_id", "_value", b"_value", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "id", b"id", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "only_charger_id", b"only_charger_id", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "_circuit_id", b"_circuit_id", "_energy_kwh", b"_energy_kwh", "_max_charge_kw", b"_max_charge_kw", "_min_charge_kw", b"_min_charge_kw", "_only_charger_id", b"_only_charger_id", "_phases", b"_phases", "_value", b"_value", "charger_id", b"charger_id", "circuit_id", b"circuit_id", "departure", b"departure", "energy_kwh", b"energy_kwh", "id", b"id", "max_charge_kw", b"max_charge_kw", "min_charge_kw", b"min_charge_kw", "never_pause", b"never_pause", "only_charger_id", b"only_charger_id", "phases", b"phases", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charger_id: _TypeAlias = _typing.Literal["charger_id"]  # noqa: Y015
     _WhichOneofArgType__charger_id: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id"]  # noqa: Y015
@@ -306,6 +318,8 @@ class PlugIn(_message.Message):
     _WhichOneofArgType__min_charge_kw: _TypeAlias = _typing.Literal["_min_charge_kw", b"_min_charge_kw"]  # noqa: Y015
     _WhichOneofReturnType__only_charger_id: _TypeAlias = _typing.Literal["only_charger_id"]  # noqa: Y015
     _WhichOneofArgType__only_charger_id: _TypeAlias = _typing.Literal["_only_charger_id", b"_only_charger_id"]  # noqa: Y015
+    _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
+    _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
     @_typing.overload
@@ -320,6 +334,8 @@ class PlugIn(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_charge_kw) -> _WhichOneofReturnType__min_charge_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__only_charger_id) -> _WhichOneofReturnType__only_charger_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
@@ -349,7 +365,11 @@ Global___Unplug: _TypeAlias = Unplug  # noqa: Y015
 
 @_typing.final
 class MeterReading(_message.Message):
-    """What a car's charger measures. At least one figure is required."""
+    """What a car's charger measures. At least one figure is required. A figure that time and power
+    rule out is set aside with an alert. So is one out of range, or of a car that is not there, unless
+    it is its call's only event, which is then refused. For 10 minutes after a car has left, its
+    energy_kwh still settles the stay.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -357,14 +377,23 @@ class MeterReading(_message.Message):
     KW_FIELD_NUMBER: _builtins.int
     ENERGY_KWH_FIELD_NUMBER: _builtins.int
     PERCENT_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Of the session, reservation or fleet vehicle. Required."""
     kw: _builtins.float
-    """kW drawn, 0 or more. Power that a car leaves unused goes to others. Default: unknown."""
+    """kW drawn, 0 or more. Power that a car leaves unused goes to others, and what it draws above its
+    setpoint is taken from them. Default: unknown.
+    """
     energy_kwh: _builtins.float
-    """kWh since the start of this stay, 0 or more. Default: estimated from the setpoints."""
+    """kWh since the start of this stay, 0 or more. A counter that begins elsewhere, or restarts, is
+    followed from its second reading. Default: estimated from the setpoints.
+    """
     percent: _builtins.float
     """Fleet: percent of the battery, 0 to 100. Default: estimated from the energy."""
+    @_builtins.property
+    def amps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Amperes on each of the charger's wires, in their order, 0 or more. Default: unknown."""
+
     def __init__(
         self,
         *,
@@ -372,10 +401,11 @@ class MeterReading(_message.Message):
         kw: _builtins.float | None = ...,
         energy_kwh: _builtins.float | None = ...,
         percent: _builtins.float | None = ...,
+        amps: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_energy_kwh", b"_energy_kwh", "_kw", b"_kw", "_percent", b"_percent", "energy_kwh", b"energy_kwh", "kw", b"kw", "percent", b"percent"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_energy_kwh", b"_energy_kwh", "_kw", b"_kw", "_percent", b"_percent", "energy_kwh", b"energy_kwh", "id", b"id", "kw", b"kw", "percent", b"percent"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_energy_kwh", b"_energy_kwh", "_kw", b"_kw", "_percent", b"_percent", "amps", b"amps", "energy_kwh", b"energy_kwh", "id", b"id", "kw", b"kw", "percent", b"percent"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__energy_kwh: _TypeAlias = _typing.Literal["energy_kwh"]  # noqa: Y015
     _WhichOneofArgType__energy_kwh: _TypeAlias = _typing.Literal["_energy_kwh", b"_energy_kwh"]  # noqa: Y015
@@ -402,28 +432,40 @@ class CircuitReading(_message.Message):
 
     CIRCUIT_ID_FIELD_NUMBER: _builtins.int
     BASE_KW_FIELD_NUMBER: _builtins.int
+    TOTAL_KW_FIELD_NUMBER: _builtins.int
     circuit_id: _builtins.str
     """Default: the root."""
     base_kw: _builtins.float
-    """kW without chargers and the circuits below; negative where solar exceeds it. Required."""
+    """kW without chargers and the circuits below; negative where solar exceeds it. Required,
+    or else total_kw.
+    """
+    total_kw: _builtins.float
+    """kW of all on the circuit and below it, chargers included, as it was up to
+    SiteConfig.meter_lag_seconds ago. In place of base_kw.
+    """
     def __init__(
         self,
         *,
         circuit_id: _builtins.str | None = ...,
         base_kw: _builtins.float | None = ...,
+        total_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_base_kw", b"_base_kw", "_circuit_id", b"_circuit_id", "base_kw", b"base_kw", "circuit_id", b"circuit_id"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_base_kw", b"_base_kw", "_circuit_id", b"_circuit_id", "_total_kw", b"_total_kw", "base_kw", b"base_kw", "circuit_id", b"circuit_id", "total_kw", b"total_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_base_kw", b"_base_kw", "_circuit_id", b"_circuit_id", "base_kw", b"base_kw", "circuit_id", b"circuit_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_base_kw", b"_base_kw", "_circuit_id", b"_circuit_id", "_total_kw", b"_total_kw", "base_kw", b"base_kw", "circuit_id", b"circuit_id", "total_kw", b"total_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__base_kw: _TypeAlias = _typing.Literal["base_kw"]  # noqa: Y015
     _WhichOneofArgType__base_kw: _TypeAlias = _typing.Literal["_base_kw", b"_base_kw"]  # noqa: Y015
     _WhichOneofReturnType__circuit_id: _TypeAlias = _typing.Literal["circuit_id"]  # noqa: Y015
     _WhichOneofArgType__circuit_id: _TypeAlias = _typing.Literal["_circuit_id", b"_circuit_id"]  # noqa: Y015
+    _WhichOneofReturnType__total_kw: _TypeAlias = _typing.Literal["total_kw"]  # noqa: Y015
+    _WhichOneofArgType__total_kw: _TypeAlias = _typing.Literal["_total_kw", b"_total_kw"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__base_kw) -> _WhichOneofReturnType__base_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__circuit_id) -> _WhichOneofReturnType__circuit_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__total_kw) -> _WhichOneofReturnType__total_kw | None: ...
 
 Global___CircuitReading: _TypeAlias = CircuitReading  # noqa: Y015
 

@@ -116,6 +116,7 @@ class GetLiveSiteResponse(_message.Message):
     PLAN_END_FIELD_NUMBER: _builtins.int
     DEPARTURES_FIELD_NUMBER: _builtins.int
     OUT_OF_SERVICE_CHARGER_IDS_FIELD_NUMBER: _builtins.int
+    ALERTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def config(self) -> _dispatch_state_pb2.SiteConfig:
         """With the defaults filled in."""
@@ -164,6 +165,10 @@ class GetLiveSiteResponse(_message.Message):
     def out_of_service_charger_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Chargers that an event has taken out of service."""
 
+    @_builtins.property
+    def alerts(self) -> _containers.RepeatedCompositeFieldContainer[_dispatch_state_pb2.Alert]:
+        """Whatever needs a person, as in update."""
+
     def __init__(
         self,
         *,
@@ -179,10 +184,11 @@ class GetLiveSiteResponse(_message.Message):
         plan_end: _timestamp_pb2.Timestamp | None = ...,
         departures: _abc.Iterable[_dispatch_state_pb2.Departure] | None = ...,
         out_of_service_charger_ids: _abc.Iterable[_builtins.str] | None = ...,
+        alerts: _abc.Iterable[_dispatch_state_pb2.Alert] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["config", b"config", "plan_end", b"plan_end", "totals", b"totals", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cars", b"cars", "circuits", b"circuits", "config", b"config", "departures", b"departures", "expected_load", b"expected_load", "offline_charger_ids", b"offline_charger_ids", "out_of_service_charger_ids", b"out_of_service_charger_ids", "past_load", b"past_load", "plan_end", b"plan_end", "totals", b"totals", "update", b"update", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alerts", b"alerts", "cars", b"cars", "circuits", b"circuits", "config", b"config", "departures", b"departures", "expected_load", b"expected_load", "offline_charger_ids", b"offline_charger_ids", "out_of_service_charger_ids", b"out_of_service_charger_ids", "past_load", b"past_load", "plan_end", b"plan_end", "totals", b"totals", "update", b"update", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -465,6 +471,8 @@ class ChargerSettings(_message.Message):
     VOLTS_FIELD_NUMBER: _builtins.int
     STACK_LEVEL_FIELD_NUMBER: _builtins.int
     MAX_PERIODS_FIELD_NUMBER: _builtins.int
+    MIN_AMPS_FIELD_NUMBER: _builtins.int
+    LOSS_PERCENT_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """OCPP "1.6" or "2.0.1". Default: "1.6"."""
     station_id: _builtins.str
@@ -474,13 +482,23 @@ class ChargerSettings(_message.Message):
     unit: _builtins.str
     """"W" or "A". Default: "W"."""
     phases: _builtins.int
-    """1 to 3. Default: unstated for watts, 3 for amperes."""
+    """1 to 3. Default: unstated for watts, 3 for amperes. Where the site speaks of amperes, each
+    limit has those of its car.
+    """
     volts: _builtins.float
-    """Volts from phase to neutral, above 0. Default: 230."""
+    """Volts from phase to neutral, above 0. Default: the site's."""
     stack_level: _builtins.int
-    """0 to 1,000,000. Default: 1."""
+    """0 to 1,000,000. Plans of every other day take the level above. Default: 1."""
     max_periods: _builtins.int
     """The most periods in a schedule, 1 to 1,024. Default: 1,024."""
+    min_amps: _builtins.float
+    """Amperes, 0 or more, below which no car charges. A lower limit gets a warning, and in "A" goes
+    out as 0. Default: the charger's min_amps, or 6.
+    """
+    loss_percent: _builtins.float
+    """Percent, 0 to 50, by which limits are lowered for a charger that limits its output. Default:
+    for setpoints the charger's trait, and otherwise 0.
+    """
     def __init__(
         self,
         *,
@@ -492,15 +510,21 @@ class ChargerSettings(_message.Message):
         volts: _builtins.float | None = ...,
         stack_level: _builtins.int | None = ...,
         max_periods: _builtins.int | None = ...,
+        min_amps: _builtins.float | None = ...,
+        loss_percent: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_max_periods", b"_max_periods", "_phases", b"_phases", "_stack_level", b"_stack_level", "_station_id", b"_station_id", "_unit", b"_unit", "_version", b"_version", "_volts", b"_volts", "connector_id", b"connector_id", "max_periods", b"max_periods", "phases", b"phases", "stack_level", b"stack_level", "station_id", b"station_id", "unit", b"unit", "version", b"version", "volts", b"volts"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_loss_percent", b"_loss_percent", "_max_periods", b"_max_periods", "_min_amps", b"_min_amps", "_phases", b"_phases", "_stack_level", b"_stack_level", "_station_id", b"_station_id", "_unit", b"_unit", "_version", b"_version", "_volts", b"_volts", "connector_id", b"connector_id", "loss_percent", b"loss_percent", "max_periods", b"max_periods", "min_amps", b"min_amps", "phases", b"phases", "stack_level", b"stack_level", "station_id", b"station_id", "unit", b"unit", "version", b"version", "volts", b"volts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_max_periods", b"_max_periods", "_phases", b"_phases", "_stack_level", b"_stack_level", "_station_id", b"_station_id", "_unit", b"_unit", "_version", b"_version", "_volts", b"_volts", "connector_id", b"connector_id", "max_periods", b"max_periods", "phases", b"phases", "stack_level", b"stack_level", "station_id", b"station_id", "unit", b"unit", "version", b"version", "volts", b"volts"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_loss_percent", b"_loss_percent", "_max_periods", b"_max_periods", "_min_amps", b"_min_amps", "_phases", b"_phases", "_stack_level", b"_stack_level", "_station_id", b"_station_id", "_unit", b"_unit", "_version", b"_version", "_volts", b"_volts", "connector_id", b"connector_id", "loss_percent", b"loss_percent", "max_periods", b"max_periods", "min_amps", b"min_amps", "phases", b"phases", "stack_level", b"stack_level", "station_id", b"station_id", "unit", b"unit", "version", b"version", "volts", b"volts"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__connector_id: _TypeAlias = _typing.Literal["connector_id"]  # noqa: Y015
     _WhichOneofArgType__connector_id: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id"]  # noqa: Y015
+    _WhichOneofReturnType__loss_percent: _TypeAlias = _typing.Literal["loss_percent"]  # noqa: Y015
+    _WhichOneofArgType__loss_percent: _TypeAlias = _typing.Literal["_loss_percent", b"_loss_percent"]  # noqa: Y015
     _WhichOneofReturnType__max_periods: _TypeAlias = _typing.Literal["max_periods"]  # noqa: Y015
     _WhichOneofArgType__max_periods: _TypeAlias = _typing.Literal["_max_periods", b"_max_periods"]  # noqa: Y015
+    _WhichOneofReturnType__min_amps: _TypeAlias = _typing.Literal["min_amps"]  # noqa: Y015
+    _WhichOneofArgType__min_amps: _TypeAlias = _typing.Literal["_min_amps", b"_min_amps"]  # noqa: Y015
     _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
     _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
     _WhichOneofReturnType__stack_level: _TypeAlias = _typing.Literal["stack_level"]  # noqa: Y015
@@ -516,7 +540,11 @@ class ChargerSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__connector_id) -> _WhichOneofReturnType__connector_id | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loss_percent) -> _WhichOneofReturnType__loss_percent | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_periods) -> _WhichOneofReturnType__max_periods | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_amps) -> _WhichOneofReturnType__min_amps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
     @_typing.overload
@@ -542,6 +570,7 @@ class ChargingProfile(_message.Message):
     STATION_ID_FIELD_NUMBER: _builtins.int
     PAYLOAD_JSON_FIELD_NUMBER: _builtins.int
     LOST_KWH_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     plug_id: _builtins.str
     """The charger or, where the site lists none, the car."""
     station_id: _builtins.str
@@ -549,7 +578,11 @@ class ChargingProfile(_message.Message):
     payload_json: _builtins.str
     """The payload of SetChargingProfile, as JSON text."""
     lost_kwh: _builtins.float
-    """kWh of a plan that were lost by merging periods to max_periods."""
+    """kWh of a plan that were lost by merging periods to max_periods, or to min_amps."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a person should know before it is sent."""
+
     def __init__(
         self,
         *,
@@ -557,10 +590,11 @@ class ChargingProfile(_message.Message):
         station_id: _builtins.str | None = ...,
         payload_json: _builtins.str = ...,
         lost_kwh: _builtins.float = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_station_id", b"_station_id", "station_id", b"station_id"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_station_id", b"_station_id", "lost_kwh", b"lost_kwh", "payload_json", b"payload_json", "plug_id", b"plug_id", "station_id", b"station_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_station_id", b"_station_id", "lost_kwh", b"lost_kwh", "payload_json", b"payload_json", "plug_id", b"plug_id", "station_id", b"station_id", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__station_id: _TypeAlias = _typing.Literal["station_id"]  # noqa: Y015
     _WhichOneofArgType__station_id: _TypeAlias = _typing.Literal["_station_id", b"_station_id"]  # noqa: Y015

@@ -25,6 +25,52 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _AlertKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _AlertKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_AlertKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ALERT_KIND_UNSPECIFIED: _AlertKind.ValueType  # 0
+    ALERT_KIND_CHARGER_DISOBEYS: _AlertKind.ValueType  # 1
+    """A charger, or a car's own plug, gives well above its setpoint."""
+    ALERT_KIND_CHARGER_OFFLINE: _AlertKind.ValueType  # 2
+    """A charger takes no setpoints."""
+    ALERT_KIND_CAR_TAKES_NOTHING: _AlertKind.ValueType  # 3
+    """A car wants energy and is offered power, but has taken none for 5 minutes."""
+    ALERT_KIND_READING_SET_ASIDE: _AlertKind.ValueType  # 4
+    """A reading of a car or circuit was not believed. It ends an hour after the last such reading."""
+    ALERT_KIND_CLOCK_WRONG: _AlertKind.ValueType  # 5
+    """An event of a car, charger or circuit had an impossible time. It ends an hour after the last."""
+    ALERT_KIND_METER_SILENT: _AlertKind.ValueType  # 6
+    """A circuit's meter is stale, so a safe limit holds."""
+    ALERT_KIND_CIRCUIT_OVERLOADED: _AlertKind.ValueType  # 7
+    """A circuit may be above its limit, and no setpoint can bring it down."""
+    ALERT_KIND_DEPARTURE_AT_RISK: _AlertKind.ValueType  # 8
+    """A trip of the next 12 hours may not leave on time: see GetLiveSiteResponse.departures."""
+
+class AlertKind(_AlertKind, metaclass=_AlertKindEnumTypeWrapper):
+    """What is wrong. An alert ends by itself when its cause does."""
+
+ALERT_KIND_UNSPECIFIED: AlertKind.ValueType  # 0
+ALERT_KIND_CHARGER_DISOBEYS: AlertKind.ValueType  # 1
+"""A charger, or a car's own plug, gives well above its setpoint."""
+ALERT_KIND_CHARGER_OFFLINE: AlertKind.ValueType  # 2
+"""A charger takes no setpoints."""
+ALERT_KIND_CAR_TAKES_NOTHING: AlertKind.ValueType  # 3
+"""A car wants energy and is offered power, but has taken none for 5 minutes."""
+ALERT_KIND_READING_SET_ASIDE: AlertKind.ValueType  # 4
+"""A reading of a car or circuit was not believed. It ends an hour after the last such reading."""
+ALERT_KIND_CLOCK_WRONG: AlertKind.ValueType  # 5
+"""An event of a car, charger or circuit had an impossible time. It ends an hour after the last."""
+ALERT_KIND_METER_SILENT: AlertKind.ValueType  # 6
+"""A circuit's meter is stale, so a safe limit holds."""
+ALERT_KIND_CIRCUIT_OVERLOADED: AlertKind.ValueType  # 7
+"""A circuit may be above its limit, and no setpoint can bring it down."""
+ALERT_KIND_DEPARTURE_AT_RISK: AlertKind.ValueType  # 8
+"""A trip of the next 12 hours may not leave on time: see GetLiveSiteResponse.departures."""
+Global___AlertKind: _TypeAlias = AlertKind  # noqa: Y015
+
 class _Risk:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -135,6 +181,13 @@ class SiteConfig(_message.Message):
     STALE_SECONDS_FIELD_NUMBER: _builtins.int
     STALE_LIMIT_PERCENT_FIELD_NUMBER: _builtins.int
     ONE_BILLING_PERIOD_FIELD_NUMBER: _builtins.int
+    METER_LAG_SECONDS_FIELD_NUMBER: _builtins.int
+    LEAST_PAUSE_SECONDS_FIELD_NUMBER: _builtins.int
+    PREHEAT_MINUTES_FIELD_NUMBER: _builtins.int
+    PREHEAT_KW_FIELD_NUMBER: _builtins.int
+    PREHEAT_SHORTFALL_PERCENT_FIELD_NUMBER: _builtins.int
+    NEVER_PAUSE_VEHICLE_IDS_FIELD_NUMBER: _builtins.int
+    CHARGER_TRAITS_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """One of the kind's policies. Default: "auto"."""
     step_minutes: _builtins.int
@@ -164,6 +217,23 @@ class SiteConfig(_message.Message):
     one_billing_period: _builtins.bool
     """The peaks so far never lapse, as in a problem's own bill. Default: false, so they lapse with
     each month on the site's clock.
+    """
+    meter_lag_seconds: _builtins.float
+    """Seconds, 0 to 900, by which a CircuitReading's total_kw may lag. Default: 60."""
+    least_pause_seconds: _builtins.float
+    """Seconds, 0 to 3,600, for which a car that was stopped stays so. For twice as long again it
+    restarts only with 15% more than its least power free. Default: 300 for a car with a least
+    power at a parking or fleet site that has had a CircuitReading, and otherwise 0.
+    """
+    preheat_minutes: _builtins.float
+    """Minutes, 0 to 240, before its departure from which a car is offered preheat_kw on top of its
+    charge, even if it is full. Default: 0, never.
+    """
+    preheat_kw: _builtins.float
+    """kW, above 0. Default: 7."""
+    preheat_shortfall_percent: _builtins.float
+    """With preheat_minutes: percent of its battery, 0 to 20, that a vehicle may lack and still leave.
+    It comes out of min_percent, the reserve or full_recharge, never out of the trip. Default: 2.
     """
     @_builtins.property
     def site(self) -> _site_pb2.Site:
@@ -195,6 +265,14 @@ class SiteConfig(_message.Message):
     def metered_circuit_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Circuits that count as stale until their first CircuitReading. Default: none."""
 
+    @_builtins.property
+    def never_pause_vehicle_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Fleet vehicles that may not wake after a pause: see PlugIn.never_pause. Default: none."""
+
+    @_builtins.property
+    def charger_traits(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChargerTraits]:
+        """At most one for each charger. Default: none."""
+
     def __init__(
         self,
         *,
@@ -216,19 +294,36 @@ class SiteConfig(_message.Message):
         stale_seconds: _builtins.float | None = ...,
         stale_limit_percent: _builtins.float | None = ...,
         one_billing_period: _builtins.bool = ...,
+        meter_lag_seconds: _builtins.float | None = ...,
+        least_pause_seconds: _builtins.float | None = ...,
+        preheat_minutes: _builtins.float | None = ...,
+        preheat_kw: _builtins.float | None = ...,
+        preheat_shortfall_percent: _builtins.float | None = ...,
+        never_pause_vehicle_ids: _abc.Iterable[_builtins.str] | None = ...,
+        charger_traits: _abc.Iterable[Global___ChargerTraits] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "metered_circuit_ids", b"metered_circuit_ids", "no_show_minutes", b"no_show_minutes", "one_billing_period", b"one_billing_period", "parking", b"parking", "policy", b"policy", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "charger_traits", b"charger_traits", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "metered_circuit_ids", b"metered_circuit_ids", "never_pause_vehicle_ids", b"never_pause_vehicle_ids", "no_show_minutes", b"no_show_minutes", "one_billing_period", b"one_billing_period", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_seconds: _TypeAlias = _typing.Literal["budget_seconds"]  # noqa: Y015
     _WhichOneofArgType__budget_seconds: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds"]  # noqa: Y015
     _WhichOneofReturnType__default_kw: _TypeAlias = _typing.Literal["default_kw"]  # noqa: Y015
     _WhichOneofArgType__default_kw: _TypeAlias = _typing.Literal["_default_kw", b"_default_kw"]  # noqa: Y015
+    _WhichOneofReturnType__least_pause_seconds: _TypeAlias = _typing.Literal["least_pause_seconds"]  # noqa: Y015
+    _WhichOneofArgType__least_pause_seconds: _TypeAlias = _typing.Literal["_least_pause_seconds", b"_least_pause_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__meter_lag_seconds: _TypeAlias = _typing.Literal["meter_lag_seconds"]  # noqa: Y015
+    _WhichOneofArgType__meter_lag_seconds: _TypeAlias = _typing.Literal["_meter_lag_seconds", b"_meter_lag_seconds"]  # noqa: Y015
     _WhichOneofReturnType__no_show_minutes: _TypeAlias = _typing.Literal["no_show_minutes"]  # noqa: Y015
     _WhichOneofArgType__no_show_minutes: _TypeAlias = _typing.Literal["_no_show_minutes", b"_no_show_minutes"]  # noqa: Y015
     _WhichOneofReturnType__policy: _TypeAlias = _typing.Literal["policy"]  # noqa: Y015
     _WhichOneofArgType__policy: _TypeAlias = _typing.Literal["_policy", b"_policy"]  # noqa: Y015
+    _WhichOneofReturnType__preheat_kw: _TypeAlias = _typing.Literal["preheat_kw"]  # noqa: Y015
+    _WhichOneofArgType__preheat_kw: _TypeAlias = _typing.Literal["_preheat_kw", b"_preheat_kw"]  # noqa: Y015
+    _WhichOneofReturnType__preheat_minutes: _TypeAlias = _typing.Literal["preheat_minutes"]  # noqa: Y015
+    _WhichOneofArgType__preheat_minutes: _TypeAlias = _typing.Literal["_preheat_minutes", b"_preheat_minutes"]  # noqa: Y015
+    _WhichOneofReturnType__preheat_shortfall_percent: _TypeAlias = _typing.Literal["preheat_shortfall_percent"]  # noqa: Y015
+    _WhichOneofArgType__preheat_shortfall_percent: _TypeAlias = _typing.Literal["_preheat_shortfall_percent", b"_preheat_shortfall_percent"]  # noqa: Y015
     _WhichOneofReturnType__ramp_seconds: _TypeAlias = _typing.Literal["ramp_seconds"]  # noqa: Y015
     _WhichOneofArgType__ramp_seconds: _TypeAlias = _typing.Literal["_ramp_seconds", b"_ramp_seconds"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
@@ -248,9 +343,19 @@ class SiteConfig(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__default_kw) -> _WhichOneofReturnType__default_kw | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__least_pause_seconds) -> _WhichOneofReturnType__least_pause_seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__meter_lag_seconds) -> _WhichOneofReturnType__meter_lag_seconds | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__no_show_minutes) -> _WhichOneofReturnType__no_show_minutes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__policy) -> _WhichOneofReturnType__policy | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__preheat_kw) -> _WhichOneofReturnType__preheat_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__preheat_minutes) -> _WhichOneofReturnType__preheat_minutes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__preheat_shortfall_percent) -> _WhichOneofReturnType__preheat_shortfall_percent | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_seconds) -> _WhichOneofReturnType__ramp_seconds | None: ...
     @_typing.overload
@@ -269,6 +374,80 @@ class SiteConfig(_message.Message):
 Global___SiteConfig: _TypeAlias = SiteConfig  # noqa: Y015
 
 @_typing.final
+class ChargerTraits(_message.Message):
+    """How one charger departs from the usual."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHARGER_ID_FIELD_NUMBER: _builtins.int
+    UNLIMITED_OFFLINE_FIELD_NUMBER: _builtins.int
+    NEVER_PAUSE_FIELD_NUMBER: _builtins.int
+    LOSS_PERCENT_FIELD_NUMBER: _builtins.int
+    charger_id: _builtins.str
+    """Required."""
+    unlimited_offline: _builtins.bool
+    """Offline it may drop its profile, so it then counts as drawing max_kw. Default: false."""
+    never_pause: _builtins.bool
+    """No car on it is paused: see PlugIn.never_pause. Default: false."""
+    loss_percent: _builtins.float
+    """Percent, 0 to 50, of its draw that is lost before the output that it limits and meters, as in
+    a DC charger. Its readings are taken to be of that output. Default: 0.
+    """
+    def __init__(
+        self,
+        *,
+        charger_id: _builtins.str = ...,
+        unlimited_offline: _builtins.bool = ...,
+        never_pause: _builtins.bool = ...,
+        loss_percent: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_loss_percent", b"_loss_percent", "loss_percent", b"loss_percent"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loss_percent", b"_loss_percent", "charger_id", b"charger_id", "loss_percent", b"loss_percent", "never_pause", b"never_pause", "unlimited_offline", b"unlimited_offline"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__loss_percent: _TypeAlias = _typing.Literal["loss_percent"]  # noqa: Y015
+    _WhichOneofArgType__loss_percent: _TypeAlias = _typing.Literal["_loss_percent", b"_loss_percent"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loss_percent) -> _WhichOneofReturnType__loss_percent | None: ...
+
+Global___ChargerTraits: _TypeAlias = ChargerTraits  # noqa: Y015
+
+@_typing.final
+class Alert(_message.Message):
+    """Something that needs a person. A site has at most one of each kind for each subject."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    SUBJECT_ID_FIELD_NUMBER: _builtins.int
+    DETAIL_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
+    kind: Global___AlertKind.ValueType
+    """What is wrong."""
+    subject_id: _builtins.str
+    """The charger, car, circuit or trip, as its kind says."""
+    detail: _builtins.str
+    """The cause in words, with the figures of when it was raised."""
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """When it was raised."""
+
+    def __init__(
+        self,
+        *,
+        kind: Global___AlertKind.ValueType = ...,
+        subject_id: _builtins.str = ...,
+        detail: _builtins.str = ...,
+        since: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["since", b"since"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "kind", b"kind", "since", b"since", "subject_id", b"subject_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Alert: _TypeAlias = Alert  # noqa: Y015
+
+@_typing.final
 class SiteUpdate(_message.Message):
     """All of a site's setpoints, and the decisions that came with them."""
 
@@ -281,6 +460,7 @@ class SiteUpdate(_message.Message):
     WAKE_TIME_FIELD_NUMBER: _builtins.int
     FALLBACK_FIELD_NUMBER: _builtins.int
     PLAN_WANTED_FIELD_NUMBER: _builtins.int
+    ALERTS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Rises with each change to the site. Apply no update older than one already applied."""
     fallback: _builtins.str
@@ -307,6 +487,10 @@ class SiteUpdate(_message.Message):
     def wake_time(self) -> _timestamp_pb2.Timestamp:
         """When the setpoints are next looked at if no event comes. Absent: not before an event."""
 
+    @_builtins.property
+    def alerts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alert]:
+        """All that stand, the oldest first. A change in them is sent on the stream like any other."""
+
     def __init__(
         self,
         *,
@@ -317,10 +501,11 @@ class SiteUpdate(_message.Message):
         wake_time: _timestamp_pb2.Timestamp | None = ...,
         fallback: _builtins.str = ...,
         plan_wanted: _builtins.str = ...,
+        alerts: _abc.Iterable[Global___Alert] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "wake_time", b"wake_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decisions", b"decisions", "fallback", b"fallback", "plan_wanted", b"plan_wanted", "setpoints", b"setpoints", "time", b"time", "version", b"version", "wake_time", b"wake_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alerts", b"alerts", "decisions", b"decisions", "fallback", b"fallback", "plan_wanted", b"plan_wanted", "setpoints", b"setpoints", "time", b"time", "version", b"version", "wake_time", b"wake_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -337,6 +522,8 @@ class Setpoint(_message.Message):
     KW_FIELD_NUMBER: _builtins.int
     VALID_UNTIL_FIELD_NUMBER: _builtins.int
     PLANNED_KW_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    OUTPUT_KW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The session, reservation or fleet vehicle."""
     charger_id: _builtins.str
@@ -345,6 +532,10 @@ class Setpoint(_message.Message):
     """kW: 0, or at least the minimum of car and charger."""
     planned_kw: _builtins.float
     """kW that the policy means it to have. Above kw while others are still coming down."""
+    amps: _builtins.float
+    """Amperes on each wire: the limit to give its charger. Present where the site speaks of amperes."""
+    output_kw: _builtins.float
+    """kW: the limit to give a charger with loss_percent, in place of kw. Absent for any other."""
     @_builtins.property
     def valid_until(self) -> _timestamp_pb2.Timestamp:
         """After this the charger must fall to its default profile."""
@@ -357,14 +548,25 @@ class Setpoint(_message.Message):
         kw: _builtins.float = ...,
         valid_until: _timestamp_pb2.Timestamp | None = ...,
         planned_kw: _builtins.float = ...,
+        amps: _builtins.float | None = ...,
+        output_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "charger_id", b"charger_id", "valid_until", b"valid_until"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_amps", b"_amps", "_charger_id", b"_charger_id", "_output_kw", b"_output_kw", "amps", b"amps", "charger_id", b"charger_id", "output_kw", b"output_kw", "valid_until", b"valid_until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id", "charger_id", b"charger_id", "id", b"id", "kw", b"kw", "planned_kw", b"planned_kw", "valid_until", b"valid_until"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_amps", b"_amps", "_charger_id", b"_charger_id", "_output_kw", b"_output_kw", "amps", b"amps", "charger_id", b"charger_id", "id", b"id", "kw", b"kw", "output_kw", b"output_kw", "planned_kw", b"planned_kw", "valid_until", b"valid_until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__amps: _TypeAlias = _typing.Literal["amps"]  # noqa: Y015
+    _WhichOneofArgType__amps: _TypeAlias = _typing.Literal["_amps", b"_amps"]  # noqa: Y015
     _WhichOneofReturnType__charger_id: _TypeAlias = _typing.Literal["charger_id"]  # noqa: Y015
     _WhichOneofArgType__charger_id: _TypeAlias = _typing.Literal["_charger_id", b"_charger_id"]  # noqa: Y015
+    _WhichOneofReturnType__output_kw: _TypeAlias = _typing.Literal["output_kw"]  # noqa: Y015
+    _WhichOneofArgType__output_kw: _TypeAlias = _typing.Literal["_output_kw", b"_output_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__amps) -> _WhichOneofReturnType__amps | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__charger_id) -> _WhichOneofReturnType__charger_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__output_kw) -> _WhichOneofReturnType__output_kw | None: ...
 
 Global___Setpoint: _TypeAlias = Setpoint  # noqa: Y015
 
@@ -498,12 +700,15 @@ class CarStatus(_message.Message):
     DEPARTURE_FIELD_NUMBER: _builtins.int
     DELIVERED_KWH_FIELD_NUMBER: _builtins.int
     REMAINING_KWH_FIELD_NUMBER: _builtins.int
+    METERED_KW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The session, reservation or fleet vehicle."""
     delivered_kwh: _builtins.float
     """kWh in this stay: metered, or else estimated from its setpoints."""
     remaining_kwh: _builtins.float
     """kWh that it still takes. Absent for a booked car, which gets its block."""
+    metered_kw: _builtins.float
+    """kW on the grid side, by its last reading that was believed. Absent: there has been none."""
     @_builtins.property
     def arrival(self) -> _timestamp_pb2.Timestamp:
         """When its stay began."""
@@ -520,13 +725,19 @@ class CarStatus(_message.Message):
         departure: _timestamp_pb2.Timestamp | None = ...,
         delivered_kwh: _builtins.float = ...,
         remaining_kwh: _builtins.float | None = ...,
+        metered_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_remaining_kwh", b"_remaining_kwh", "arrival", b"arrival", "departure", b"departure", "remaining_kwh", b"remaining_kwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_metered_kw", b"_metered_kw", "_remaining_kwh", b"_remaining_kwh", "arrival", b"arrival", "departure", b"departure", "metered_kw", b"metered_kw", "remaining_kwh", b"remaining_kwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_remaining_kwh", b"_remaining_kwh", "arrival", b"arrival", "delivered_kwh", b"delivered_kwh", "departure", b"departure", "id", b"id", "remaining_kwh", b"remaining_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_metered_kw", b"_metered_kw", "_remaining_kwh", b"_remaining_kwh", "arrival", b"arrival", "delivered_kwh", b"delivered_kwh", "departure", b"departure", "id", b"id", "metered_kw", b"metered_kw", "remaining_kwh", b"remaining_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__metered_kw: _TypeAlias = _typing.Literal["metered_kw"]  # noqa: Y015
+    _WhichOneofArgType__metered_kw: _TypeAlias = _typing.Literal["_metered_kw", b"_metered_kw"]  # noqa: Y015
     _WhichOneofReturnType__remaining_kwh: _TypeAlias = _typing.Literal["remaining_kwh"]  # noqa: Y015
     _WhichOneofArgType__remaining_kwh: _TypeAlias = _typing.Literal["_remaining_kwh", b"_remaining_kwh"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__metered_kw) -> _WhichOneofReturnType__metered_kw | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__remaining_kwh) -> _WhichOneofReturnType__remaining_kwh | None: ...
 
 Global___CarStatus: _TypeAlias = CarStatus  # noqa: Y015
@@ -591,16 +802,21 @@ class CircuitStatus(_message.Message):
     BASE_KW_FIELD_NUMBER: _builtins.int
     CHARGING_KW_FIELD_NUMBER: _builtins.int
     STALE_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """As configured; "site" if none is."""
     limit_kw: _builtins.float
-    """kW: the lowest limit in force. Absent: none."""
+    """kW: the lowest limit in force, with limit_amps as the power of three phases. Absent: none."""
     base_kw: _builtins.float
     """kW of other consumers."""
     charging_kw: _builtins.float
     """kW that chargers may be drawing: setpoints, and what is set aside for the others."""
     stale: _builtins.bool
     """Its meter is silent, so a safe limit holds."""
+    @_builtins.property
+    def amps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Amperes that L1, L2 and L3 may be carrying, other consumers included. Only with limit_amps."""
+
     def __init__(
         self,
         *,
@@ -609,10 +825,11 @@ class CircuitStatus(_message.Message):
         base_kw: _builtins.float = ...,
         charging_kw: _builtins.float = ...,
         stale: _builtins.bool = ...,
+        amps: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "limit_kw", b"limit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "base_kw", b"base_kw", "charging_kw", b"charging_kw", "id", b"id", "limit_kw", b"limit_kw", "stale", b"stale"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "amps", b"amps", "base_kw", b"base_kw", "charging_kw", b"charging_kw", "id", b"id", "limit_kw", b"limit_kw", "stale", b"stale"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__limit_kw: _TypeAlias = _typing.Literal["limit_kw"]  # noqa: Y015
     _WhichOneofArgType__limit_kw: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw"]  # noqa: Y015
@@ -646,6 +863,26 @@ class LiveTotals(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class AlertsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     LOAD_KW_FIELD_NUMBER: _builtins.int
     LIMIT_KW_FIELD_NUMBER: _builtins.int
     PEAK_KW_FIELD_NUMBER: _builtins.int
@@ -658,6 +895,7 @@ class LiveTotals(_message.Message):
     BILLED_PEAK_KW_FIELD_NUMBER: _builtins.int
     BILLED_PEAKS_KW_FIELD_NUMBER: _builtins.int
     SERVED_TRIPS_FIELD_NUMBER: _builtins.int
+    ALERTS_FIELD_NUMBER: _builtins.int
     load_kw: _builtins.float
     """kW on the grid connection: setpoints and other consumers."""
     limit_kw: _builtins.float
@@ -684,6 +922,10 @@ class LiveTotals(_message.Message):
     def billed_peaks_kw(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The same for each of the tariff's demand_charges, by its id."""
 
+    @_builtins.property
+    def alerts(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """The count of alerts that stand, by kind in lower case, such as "charger_disobeys"."""
+
     def __init__(
         self,
         *,
@@ -699,10 +941,11 @@ class LiveTotals(_message.Message):
         billed_peak_kw: _builtins.float = ...,
         billed_peaks_kw: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         served_trips: _builtins.int = ...,
+        alerts: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "limit_kw", b"limit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "billed_peak_kw", b"billed_peak_kw", "billed_peaks_kw", b"billed_peaks_kw", "cost", b"cost", "energy_kwh", b"energy_kwh", "fallbacks", b"fallbacks", "limit_kw", b"limit_kw", "load_kw", b"load_kw", "peak_kw", b"peak_kw", "revenue", b"revenue", "served_trips", b"served_trips", "unpriced_kwh", b"unpriced_kwh", "unserved", b"unserved"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "alerts", b"alerts", "billed_peak_kw", b"billed_peak_kw", "billed_peaks_kw", b"billed_peaks_kw", "cost", b"cost", "energy_kwh", b"energy_kwh", "fallbacks", b"fallbacks", "limit_kw", b"limit_kw", "load_kw", b"load_kw", "peak_kw", b"peak_kw", "revenue", b"revenue", "served_trips", b"served_trips", "unpriced_kwh", b"unpriced_kwh", "unserved", b"unserved"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__limit_kw: _TypeAlias = _typing.Literal["limit_kw"]  # noqa: Y015
     _WhichOneofArgType__limit_kw: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw"]  # noqa: Y015

@@ -6,7 +6,7 @@ from typing import Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from chargeyard.live.answer import Answer, Block, Decision, Ruling, Setpoint
+from chargeyard.live.answer import Alert, AlertKind, Answer, Block, Decision, Ruling, Setpoint
 from chargeyard.model import UnservedReason
 from chargeyard.v1 import dispatch_state_pb2 as pb
 from chargeyard.v1 import plan_pb2
@@ -30,6 +30,7 @@ def update_of(answer: Answer) -> pb.SiteUpdate:
         fallback=answer.fallback,
         plan_wanted=answer.plan_wanted,
         decisions=map(_decision_message, answer.decisions),
+        alerts=map(_alert_message, answer.alerts),
     )
     update.MergeFromString(b"".join(map(_setpoint_bytes, answer.setpoints)))
     return update
@@ -38,7 +39,15 @@ def update_of(answer: Answer) -> pb.SiteUpdate:
 def answer_of(update: pb.SiteUpdate) -> Answer:
     """The answer in a message."""
     setpoints = [
-        Setpoint(p.id, p.charger_id or None, p.kw, _seconds(p.valid_until), p.planned_kw)
+        Setpoint(
+            p.id,
+            p.charger_id or None,
+            p.kw,
+            _seconds(p.valid_until),
+            p.planned_kw,
+            p.amps if p.HasField("amps") else None,
+            p.output_kw if p.HasField("output_kw") else None,
+        )
         for p in update.setpoints
     ]
     return Answer(
@@ -48,6 +57,10 @@ def answer_of(update: pb.SiteUpdate) -> Answer:
         decisions=[_decision(message) for message in update.decisions],
         fallback=update.fallback,
         plan_wanted=update.plan_wanted,
+        alerts=[
+            Alert(AlertKind(pb.AlertKind.Name(a.kind)), a.subject_id, a.detail, _seconds(a.since))
+            for a in update.alerts
+        ],
         version=update.version,
     )
 
@@ -57,6 +70,12 @@ def answer_of(update: pb.SiteUpdate) -> Answer:
 def _setpoint_bytes(point: Setpoint) -> bytes:
     fields: dict[str, Any] = point._asdict() | {"valid_until": stamp(point.valid_until)}
     return pb.SiteUpdate(setpoints=[pb.Setpoint(**fields)]).SerializeToString()
+
+
+@lru_cache(maxsize=4096)
+def _alert_message(alert: Alert) -> pb.Alert:
+    fields: dict[str, Any] = alert._asdict() | {"since": stamp(alert.since)}
+    return pb.Alert(**fields)
 
 
 def _seconds(time: Timestamp) -> float:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
+from operator import itemgetter
 
 from chargeyard.live.site.state import NO_KW, Car
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
+from chargeyard.model.limit_rows import Rows, fitting_kw, take
 
 # With more cars than this, a turn for each one that gets full would take too long.
 MANY_CARS = 300
+_ROW = itemgetter(0)
 
 
 def in_turn(
@@ -20,13 +23,11 @@ def in_turn(
     """Give each car all that it can take of what is left in `room`."""
     granted = {}
     for car in cars:
-        least, most = _range(site, car, most_kw)
-        path = site.path(car)
-        kw = min(most, *(room[number] for number in path))
+        (least, most), rows = _range(site, car, most_kw), site.rows(car)
+        kw = site.round_down(car, min(most, fitting_kw(room, rows)))
         if kw >= max(least, NO_KW):
             granted[car.id] = kw
-            for number in path:
-                room[number] -= kw
+            take(room, rows, kw)
     return granted
 
 
@@ -36,18 +37,17 @@ def equally(
     room: list[float],
     most_kw: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
-    """Raise all cars together until each meets its maximum or a full circuit (max-min fairness).
+    """Raise all cars together until each meets its maximum or a full limit (max-min fairness).
 
     Where the minimum powers do not all fit, the cars that come first in `cars` get theirs.
     """
     granted, rising = {}, []
     for car in cars:
-        (least, most), path = _range(site, car, most_kw), site.path(car)
-        if all(room[number] >= least - NO_KW / 10 for number in path):
+        (least, most), rows = _range(site, car, most_kw), site.rows(car)
+        if fitting_kw(room, rows) >= least - NO_KW / 10:
             granted[car.id] = least
-            rising.append((car.id, most, path))
-            for number in path:
-                room[number] -= least
+            rising.append((car.id, most, rows))
+            take(room, rows, least)
     while rising:
         rising = _raise_lowest(rising, granted, room)
     return {name: kw for name, kw in granted.items() if kw > NO_KW}
@@ -58,28 +58,32 @@ def _range(site: LiveSite, car: Car, most_kw: Mapping[str, float] | None) -> tup
     return least, min(most, max(most_kw[car.id], least)) if most_kw else most
 
 
-_Rising = list[tuple[str, float, list[int]]]
+_Rising = list[tuple[str, float, Rows]]
 
 
 def _raise_lowest(rising: _Rising, granted: dict[str, float], room: list[float]) -> _Rising:
     """Lift the lowest cars until something stops one of them. Returns those that can still rise."""
     level = min(granted[name] for name, _, _ in rising)
-    lowest = [row for row in rising if granted[row[0]] <= level + NO_KW]
-    users: dict[int, int] = {}
-    for _, _, path in lowest:
-        for number in path:
-            users[number] = users.get(number, 0) + 1
+    lowest = [car for car in rising if granted[car[0]] <= level + NO_KW]
+    users: dict[int, float] = {}
+    for _, _, rows in lowest:
+        for row, share in rows:
+            users[row] = users.get(row, 0) + share
     rise = min(
-        *(max(room[number], 0) / count for number, count in users.items()),
+        *(max(room[row], 0) / count for row, count in users.items()),
         *(most - granted[name] for name, most, _ in lowest),
         *(granted[name] - level for name, _, _ in rising if granted[name] > level + NO_KW),
     )
     for name, _, _ in lowest:
         granted[name] += rise
-    for number, count in users.items():
-        room[number] -= rise * count
-    full = {number for number in users if room[number] <= NO_KW}
-    return [row for row in rising if granted[row[0]] < row[1] - NO_KW and full.isdisjoint(row[2])]
+    for row, count in users.items():
+        room[row] -= rise * count
+    full = {row for row in users if room[row] <= NO_KW}
+    return [
+        (name, most, rows)
+        for name, most, rows in rising
+        if granted[name] < most - NO_KW and (not full or full.isdisjoint(map(_ROW, rows)))
+    ]
 
 
 def by_rank(site: LiveSite, ranks: Mapping[str, tuple[float, ...]]) -> dict[str, float]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
 from chargeyard.live.answer import Decision, Ruling
+from chargeyard.live.control.offers import preheat_shortfall_kwh
 from chargeyard.live.policy import Orders, Refusal
 from chargeyard.live.site.curve import hours_between
 from chargeyard.live.site.state import NEVER, OpenTrip
@@ -41,6 +42,7 @@ def obstacle(site: LiveSite, vehicle_id: str, trip: Trip) -> Refusal | None:
     if not vehicle.may_take(trip):
         return _BARRED
     needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip) - SLACK_KWH
+    needed -= preheat_shortfall_kwh(site, vehicle, trip)
     if needed > max(vehicle.kwh_at(vehicle.max_percent), status.kwh):
         return _TOO_FAR
     rested = site.due(status.returned_at + site.fleet.turnaround_minutes * 60)

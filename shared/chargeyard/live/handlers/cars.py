@@ -7,6 +7,8 @@ from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.control.safety import cut_off
 from chargeyard.live.control.seating import move
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
+from chargeyard.live.readings.energy import end_stay
+from chargeyard.live.readings.power import rewire
 from chargeyard.live.site.state import Booked, Car
 from chargeyard.live.site.timeline import instant
 from chargeyard.live.site.view import LiveSite
@@ -67,6 +69,9 @@ def plug_in(turn: Turn, event: events.PlugIn) -> Effect:
     room_for_one_more(state.cars, "cars")
     if event.charger_id and not take_charger(turn, car, event.charger_id):
         return Effect.LATE
+    if event.phases and not (car.meter and car.meter.wires):
+        rewire(site, car, event.phases)
+    car.never_pause |= event.never_pause
     state.cars[car.id] = car
     return Effect.REPLAN
 
@@ -86,7 +91,7 @@ def unplug(turn: Turn, event: events.Unplug) -> Effect:
         return Effect.REPLAN
     site.state.bury(event.id, turn.time)
     if car is not None:
-        leave(site, car)
+        leave(site, car, turn.time)
     booked = site.state.bookings.get(event.id)
     if booked is not None and (car is not None or turn.time >= booked.told_at):
         del site.state.bookings[event.id]
@@ -137,22 +142,29 @@ def _vacate(turn: Turn, charger_id: str) -> bool:
     if site.kind == "fleet":
         move(site, holder, None)
     else:
-        leave(site, holder)
+        leave(site, holder, turn.time)
         site.state.bookings.pop(holder.id, None)
         site.state.bury(holder.id, turn.time)
     return True
 
 
-def leave(site: LiveSite, car: Car) -> None:
+def leave(site: LiveSite, car: Car, time: float) -> None:
     """Remove a car, and add what it pays to the totals."""
     state = site.state
     site.departed.append(state.cars.pop(car.id))
+    end_stay(site, car, time)
     if site.chargers:
         # Until its charger has been told, the next car to plug in there can draw this setpoint.
         cut_off(site, car)
     else:
         state.told_at.pop(f"charger {car.id}", None)
-        for by_outlet in (state.offline, state.holds, state.withdrawn):
+        for by_outlet in (
+            state.offline,
+            state.holds,
+            state.withdrawn,
+            state.unpublished,
+            state.disobedient,
+        ):
             by_outlet.pop(car.id, None)
     if site.kind == "parking":
         state.totals.revenue += earned(site, car)

@@ -6,6 +6,7 @@ from chargeyard.live import events
 from chargeyard.live.control.trips import LONGEST_DELAY_SECONDS
 from chargeyard.live.handlers.cars import leave, take_charger
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
+from chargeyard.live.readings.level import doubt_return
 from chargeyard.live.site.state import FleetVehicle, OpenTrip
 from chargeyard.live.site.timeline import HOUR, instant
 from chargeyard.live.site.vehicles import park, set_level
@@ -86,7 +87,7 @@ def vehicle_left(turn: Turn, event: events.VehicleLeft) -> Effect:
         unmet.released = False
     status.away, status.sent_on, status.late_for, status.moved_at = True, None, None, turn.time
     if (car := state.cars.get(event.vehicle_id)) is not None:
-        leave(turn.site, car)
+        leave(turn.site, car, turn.time)
     return Effect.REPLAN
 
 
@@ -132,6 +133,7 @@ def vehicle_returned(turn: Turn, event: events.VehicleReturned) -> Effect:
     turn.known_charger(event.charger_id)
     if turn.time < status.moved_at:
         return Effect.LATE
+    left_kwh, was_away = status.kwh, status.away
     if event.percent is not None:
         status.kwh = vehicle.kwh_at(event.percent)
     elif trip is not None:
@@ -144,6 +146,13 @@ def vehicle_returned(turn: Turn, event: events.VehicleReturned) -> Effect:
     status.returned_at = status.moved_at = turn.time
     if car := site.state.cars.get(vehicle.id) or park(site, vehicle.id, turn.time):
         set_level(site, car, status.kwh)
+        if was_away and trip is not None and event.percent is not None:
+            share = (
+                min(event.distance_km / planned_km, 1)
+                if event.distance_km is not None and planned_km
+                else 1
+            )
+            doubt_return(site, car, left_kwh, vehicle.kwh_for(trip) * share)
         if event.charger_id:
             take_charger(turn, car, event.charger_id)
     return Effect.REPLAN

@@ -36,6 +36,7 @@ class Turn:
     policy: Policy
     time: float
     decisions: list[Decision]
+    alone: bool = True  # whether it is the only event of its call
 
     def honoured(self, feature: Feature, field: str) -> None:
         """The policy must be able to honour this field of the event."""

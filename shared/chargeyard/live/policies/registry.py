@@ -7,7 +7,7 @@ from chargeyard.model import Fault, InvalidInputError, Problem
 from chargeyard.model.errors import invalid
 from chargeyard.model.parse import suggestion
 from chargeyard.model.problem import Kind
-from chargeyard.solvers.features import uses
+from chargeyard.solvers.features import Feature, uses
 
 # The policy "equal-share" for parking is `POLICY` in parking/equal_share.py, and so on.
 POLICIES: dict[Kind, tuple[str, ...]] = {
@@ -38,7 +38,9 @@ def cannot_honour(name: str, path: str) -> Fault:
 def objections(problem: Problem, name: str) -> list[Fault]:
     """The fields of the problem that this policy cannot honour."""
     policy = load(problem.kind, name)
-    unmet = (path for used, path in uses(problem) if used not in policy.honours)
+    # Control fits any policy's powers to the phases.
+    honoured = policy.honours | Feature.PHASES
+    unmet = (path for used, path in uses(problem) if used not in honoured)
     return [*(cannot_honour(name, path) for path in unmet), *policy.objections(problem)]
 
 

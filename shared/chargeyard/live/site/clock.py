@@ -1,15 +1,21 @@
 """What the passing of time does to a site, and when it next needs attention."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from chargeyard.live.answer import Decision, Ruling
 from chargeyard.live.site.accounts import account, roll_over
+from chargeyard.live.site.alerts import lapse
 from chargeyard.live.site.curve import holds_kwh
 from chargeyard.live.site.state import NEVER, Car, DayPlan
 from chargeyard.live.site.timeline import HOUR, MOMENT, forget
 from chargeyard.live.site.view import LiveSite
 
 PROBE_SECONDS = 300
+# The least that is left on top of a low draw, and so the first offer to a car that takes nothing.
+LEAST_MARGIN_KW = 0.5
+# How long after an unplug a reading still settles the stay.
+SETTLEMENT_SECONDS = 600
 _DAY = 24 * HOUR
 _SOONEST_SECONDS = 1e-4
 
@@ -21,7 +27,7 @@ def advance(site: LiveSite, time: float) -> None:
         return
     stops: dict[float, float] = {}
     for car in state.cars.values():
-        if (kw := min(car.kw, car.draws_kw)) > 0:
+        if (kw := car.drawing_kw) > 0:
             until = min(time, car.valid_until, state.now + car.remaining_kwh / kw * HOUR)
             if until > state.now:
                 credit(site, car, kw * (until - state.now) / HOUR)
@@ -77,7 +83,7 @@ def next_full(site: LiveSite, cars: Iterable[Car]) -> float:
     """When the first of these cars is full, or has to slow down for its charging curve."""
     soonest = NEVER
     for car in cars:
-        if (kw := min(car.kw, car.draws_kw)) > 0 and (kwh := car.remaining_kwh):
+        if (kw := car.drawing_kw) > 0 and (kwh := car.remaining_kwh):
             vehicle = site.vehicles.get(car.id)
             # An offline charger cannot be slowed down, so its curve would be due for ever.
             if vehicle and vehicle.charge_curve and car.outlet not in site.state.offline:
@@ -92,6 +98,10 @@ def next_upkeep(site: LiveSite) -> float:
     state, config = site.state, site.config
     half_life, ramp = config.valid_minutes * 30, config.ramp_seconds
     times = [hold.until for hold in state.holds.values()]
+    times += islice(state.notices.values(), 1)
+    times += (known.forget_at for known in state.disobedient.values())
+    if state.readings and not state.cars:
+        times += (row.time + config.stale_seconds for row in state.readings.values())
     if state.cars:
         times.append(((site.now + MOMENT) // half_life + 1) * half_life)
         ahead = site.supply.power_changes(site.now, site.now + half_life + ramp)
@@ -110,6 +120,7 @@ def _expire(site: LiveSite) -> None:
     state, now = site.state, site.now
     state.holds = {name: hold for name, hold in state.holds.items() if not site.due(hold.until)}
     state.withdrawn = {n: old for n, old in state.withdrawn.items() if not site.due(old.hold.until)}
+    _forget_equipment(site)
     for car in state.cars.values():
         if car.kw and site.due(car.valid_until):
             # A charger that obeys at once, and is renewed in that very instant, has never stopped.
@@ -130,8 +141,24 @@ def _expire(site: LiveSite) -> None:
         state.plan = DayPlan()
 
 
+def _forget_equipment(site: LiveSite) -> None:
+    state = site.state
+    if state.unpublished:
+        state.unpublished = {n: hold for n, hold in state.unpublished.items() if n in state.holds}
+    if state.disobedient:
+        state.disobedient = {
+            n: d for n, d in state.disobedient.items() if not site.due(d.forget_at)
+        }
+    while state.ended:
+        name, stay = next(iter(state.ended.items()))
+        if not site.due(stay.left_at + SETTLEMENT_SECONDS):
+            break
+        del state.ended[name]
+    lapse(state, site.now + MOMENT)
+
+
 def _probe(site: LiveSite, car: Car) -> None:
     """Offer a car that drew little twice as much, to see whether it will take more by now."""
-    car.cap_kw, car.probe_at = 2 * car.cap_kw, site.now + PROBE_SECONDS
+    car.cap_kw, car.probe_at = max(2 * car.cap_kw, LEAST_MARGIN_KW), site.now + PROBE_SECONDS
     if car.cap_kw >= car.max_kw:
         car.cap_kw = car.probe_at = car.draws_kw = NEVER

@@ -53,4 +53,4 @@ class Lag:
 
 
 def _drawing_kw(car: Car, since: float) -> float:
-    return min(car.kw, car.draws_kw) if car.remaining_kwh and car.valid_until > since else 0.0
+    return car.drawing_kw if car.remaining_kwh and car.valid_until > since else 0.0

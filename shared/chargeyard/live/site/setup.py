@@ -29,7 +29,12 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
         name: old._replace(hold=_rewired(site, name, old.hold))
         for name, old in state.withdrawn.items()
     }
+    state.unpublished = {name: _rewired(site, name, row) for name, row in state.unpublished.items()}
+    state.total_meters = {n: row for n, row in state.total_meters.items() if n in state.readings}
     outlets = site.chargers or state.cars
+    state.disobedient = {name: row for name, row in state.disobedient.items() if name in outlets}
+    for car in state.cars.values():
+        car.heat_kw = car.heat_kw if config.preheat_minutes else 0.0
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
     state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
     _muster(site)

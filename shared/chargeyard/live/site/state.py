@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter
 
-from chargeyard.live.answer import Block
+from chargeyard.live.answer import Alert, Block
 from chargeyard.live.site.bill import BillState
 from chargeyard.live.site.memory import PolicyMemory
+from chargeyard.live.site.observed import CarMeter, Disobedience, EndedStay, TotalMeter
 from chargeyard.live.site.timeline import Piece
 from chargeyard.model import Reservation, Trip
 
@@ -48,6 +49,21 @@ class Car:
     probe_at: float = NEVER
     metered_at: float = 0.0
     told_at: float = 0.0  # when its need was last stated
+    phases: int = 0  # as stated or metered; 0 if unknown
+    never_pause: bool = False
+    prior_kw: float = 0.0  # its setpoint before changed_at
+    excess_kw: float = 0.0  # as metered, above its setpoint
+    heat_kw: float = 0.0  # of its setpoint, what is offered for preheating
+    resume_at: float = 0.0  # the end of its last pause
+    meter: CarMeter | None = None
+
+    @property
+    def drawing_kw(self) -> float:
+        """What is thought to go to its battery."""
+        kw = self.kw if self.kw < self.draws_kw else self.draws_kw
+        return (
+            max(kw + self.excess_kw - self.heat_kw, 0.0) if self.excess_kw or self.heat_kw else kw
+        )
 
     @property
     def remaining_kwh(self) -> float:
@@ -132,6 +148,7 @@ class Hold(NamedTuple):
     circuit_id: str
     kw: float
     until: float
+    wires: int = 0  # that `kw` is spread over; 0 for all of the outlet's
 
 
 class Withdrawn(NamedTuple):
@@ -188,6 +205,14 @@ class SiteState:
     out_of_service: dict[str, float] = field(default_factory=dict)  # chargers, and until when
     holds: dict[str, Hold] = field(default_factory=dict)  # by outlet
     withdrawn: dict[str, Withdrawn] = field(default_factory=dict)  # by outlet
+    unpublished: dict[str, Hold] = field(default_factory=dict)  # cuts that may not be out yet
+    disobedient: dict[str, Disobedience] = field(default_factory=dict)  # by outlet
+    ended: dict[str, EndedStay] = field(default_factory=dict)  # by car, the oldest first
+    total_meters: dict[str, TotalMeter] = field(default_factory=dict)  # by circuit
+    clock_lags: dict[str, tuple[float, float]] = field(default_factory=dict)  # seconds, and when
+    alerts: dict[str, Alert] = field(default_factory=dict)  # the oldest first
+    alert_changes: int = 0  # counts those raised and ended
+    notices: dict[str, float] = field(default_factory=dict)  # alerts that lapse, and when
     told_at: dict[str, float] = field(default_factory=dict)  # by subject, such as a charger
     gone: dict[str, float] = field(default_factory=dict)  # the latest ids to leave, and when
     forgotten_until: float = -NEVER

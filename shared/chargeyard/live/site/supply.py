@@ -12,6 +12,7 @@ from chargeyard.live.site.paid_room import billed_load
 from chargeyard.live.site.state import CircuitSample, SiteState
 from chargeyard.live.site.timeline import HOUR, changes, lowest, pieces_of, value_at
 from chargeyard.model import Tariff
+from chargeyard.model.phases import standing_limit_kw
 from chargeyard.model.wiring import Wiring
 from chargeyard.solvers.grid import Grid
 
@@ -28,7 +29,7 @@ class GridSupply:
         self.wiring = Wiring(config.site)
         circuits = self.wiring.circuits
         self.paths = [self.wiring.path(number) for number in range(len(circuits))]
-        self._standing = [math.inf if c.limit_kw is None else c.limit_kw for c in circuits]
+        self._standing = [standing_limit_kw(config.site, circuit) for circuit in circuits]
         self._limits = {c.id: lowest(pieces_of(c.limits)) for c in circuits if c.limits}
         self._base = {c.id: pieces_of(c.base_load) for c in circuits if c.base_load}
         self._prices = pieces_of(self.tariff.prices)

@@ -6,23 +6,20 @@ from collections.abc import Callable, Sequence
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.events import Event
 from chargeyard.live.site.curve import allowed_kw
+from chargeyard.live.site.outlets import LiveOutlets
 from chargeyard.live.site.state import NEVER, Car, SiteState
-from chargeyard.live.site.supply import GridSupply
 from chargeyard.live.site.timeline import MOMENT
-from chargeyard.model import Fleet
+from chargeyard.model import Vehicle
+from chargeyard.model.phases import connect, phase_limit_kw
 from chargeyard.solvers.grid import Grid
 
 
-class LiveSite:
+class LiveSite(LiveOutlets):
     """The configuration and the state, and the questions that are asked of both together."""
 
     def __init__(self, config: SiteConfig, state: SiteState) -> None:
-        self.config, self.state = config, state
+        super().__init__(config, state)
         self.kind = config.as_problem().kind
-        self.supply = GridSupply(config, state)
-        self.chargers = {charger.id: charger for charger in config.site.chargers}
-        self.fleet = config.fleet or Fleet()
-        self.vehicles = {vehicle.id: vehicle for vehicle in self.fleet.vehicles}
         self.all_or_nothing = config.parking is not None and config.parking.all_or_nothing
         self.step_seconds = config.step_minutes * 60.0
         self.origin = config.replay.start.timestamp() if config.replay else 0.0
@@ -50,17 +47,11 @@ class LiveSite:
         stated = self.step_after(self.now) if self.due(car.departure) else car.departure
         return min(stated, self.end)
 
-    def circuit(self, car: Car) -> int:
-        """The number of the circuit that carries the car's load."""
-        holder = self.chargers[car.charger_id] if car.charger_id else car
-        return self.supply.wiring.number(holder.circuit_id)
+    def power_range(self, car: Car, reclaiming: bool = True) -> tuple[float, float]:
+        """The least, other than zero, and the most that it can take now where it is.
 
-    def path(self, car: Car) -> list[int]:
-        """The car's circuit and all that feed it."""
-        return self.supply.paths[self.circuit(car)]
-
-    def power_range(self, car: Car) -> tuple[float, float]:
-        """The least, other than zero, and the most that it can take now where it is."""
+        Unless `reclaiming` is off, that is no more than its meter shows that it has use for.
+        """
         least, most = car.min_kw, car.max_kw
         if car.charger_id:
             charger = self.chargers[car.charger_id]
@@ -72,8 +63,15 @@ class LiveSite:
         if (vehicle := self.vehicles.get(car.id)) is not None:
             if not self.available(car.id):
                 return least, 0.0
-            most = min(most, allowed_kw(vehicle, self.state.vehicles[car.id].kwh, car.planned_kw))
-        return least, (min(most, max(car.cap_kw, least)) if least <= most else 0.0)
+            # What a full vehicle takes goes to its heater, past the battery and its curve.
+            if car.remaining_kwh or not self.config.preheat_minutes:
+                level_kwh = self.state.vehicles[car.id].kwh
+                most = min(most, allowed_kw(vehicle, level_kwh, car.planned_kw))
+        if self.particular or car.never_pause or car.excess_kw or car.resume_at:
+            least, most = self.narrowed(car, least, most)
+        if car.cap_kw < most and reclaiming:
+            most = min(most, max(car.cap_kw, least)) if car.cap_kw else 0.0
+        return least, (most if least <= most else 0.0)
 
     def available(self, vehicle_id: str) -> bool:
         """Whether the present lies in the fleet vehicle's hours, and it is in service."""
@@ -90,9 +88,12 @@ class LiveSite:
     def best_kw(self, vehicle_id: str) -> float:
         """The most that a fleet vehicle could draw now at any outlet, were it alone at the site."""
         vehicle, supply = self.vehicles[vehicle_id], self.supply
-        outlets = self._outlet_kinds() if self.chargers else {(vehicle.circuit_id, math.inf)}
         if not (self.chargers or self.works(vehicle_id)):
             return 0.0
+        if self.amperes:
+            outlets = self._wired_outlets(vehicle)
+        else:
+            outlets = self._outlet_kinds() if self.chargers else {(vehicle.circuit_id, math.inf)}
         limits = supply.limit_kw(self.now)
         offers = (
             min(kw, *(limits[n] for n in supply.paths[supply.wiring.number(circuit_id)]))
@@ -103,6 +104,21 @@ class LiveSite:
     def _outlet_kinds(self) -> set[tuple[str | None, float]]:
         return {(c.circuit_id, c.max_kw) for c in self.chargers.values() if self.works(c.id)}
 
+    def _wired_outlets(self, vehicle: Vehicle) -> set[tuple[str | None, float]]:
+        """The circuit of each outlet, and what it and its phases give on the vehicle's wires."""
+        site, wiring, found = self.config.site, self.supply.wiring, set()
+        working = (charger for charger in self.chargers.values() if self.works(charger.id))
+        for charger in working if self.chargers else [None]:
+            circuit_id, coupling = (
+                (charger or vehicle).circuit_id,
+                connect(site, charger, vehicle.phases),
+            )
+            path = wiring.path(wiring.number(circuit_id))
+            phase_kw = min(phase_limit_kw(site, wiring.circuits[number]) for number in path)
+            most_kw = min(phase_kw * len(coupling.phases), vehicle.max_charge_kw or 0.0)
+            found.add((circuit_id, coupling.narrowed(0, most_kw).most_kw))
+        return found
+
     def chargeable(self) -> list[Car]:
         """The cars that want energy and can be given a setpoint now."""
         offline = self.state.offline
@@ -112,39 +128,17 @@ class LiveSite:
             if car.remaining_kwh and car.outlet not in offline and self.power_range(car)[1] > 0
         ]
 
-    def default_kw(self, car: Car) -> float:
-        """What the car's charger allows when it has no valid setpoint."""
-        charger = self.chargers.get(car.charger_id or "")
-        return min(self.config.default_kw, charger.max_kw) if charger else 0.0
-
-    def uncontrolled_kw(self, every_default: bool = False) -> dict[str, tuple[int, float]]:
-        """The circuit and power of each outlet that obeys no setpoint: offline, or idle.
-
-        With `every_default`, all other chargers are taken to be idle too.
-        """
-        state, number = self.state, self.supply.wiring.number
-        found: dict[str, tuple[int, float]] = {}
-        if default_kw := self.config.default_kw:
-            steered = {car.outlet for car in state.cars.values()} - state.offline.keys()
-            for name, charger in self.chargers.items():
-                if every_default or name not in steered:
-                    found[name] = number(charger.circuit_id), min(default_kw, charger.max_kw)
-        for name in state.offline:
-            if hold := state.holds.get(name):
-                found[name] = number(hold.circuit_id), max(hold.kw, found.get(name, (0, 0.0))[1])
-        return found
-
     def reserved_kw(self) -> list[float]:
-        """By circuit, the power that is set aside for outlets that obey no setpoint."""
+        """By row, the power that is set aside for outlets that obey no setpoint, or not wholly."""
         # A promise has to hold whichever of the other chargers are idle by then.
-        outlets = self.uncontrolled_kw(every_default=self.kind == "booking")
-        return self.supply.carried_kw(outlets.values())
+        outlets = self.uncontrolled(at_floor=self.kind == "booking")
+        return self.limits.carried_kw([*outlets.values(), *self.excess()])
 
     def room_kw(self) -> list[float]:
-        """By circuit, the power that a policy can share out now."""
-        rooms = zip(self.supply.headroom_kw(self.now), self.reserved_kw(), strict=True)
+        """By row, and so first by circuit, the power that a policy can share out now."""
+        rooms = zip(self.limits.headroom_kw(self.now), self.reserved_kw(), strict=True)
         return [max(room - reserved, 0.0) for room, reserved in rooms]
 
     def grid(self, edges: Sequence[float]) -> Grid:
         """The power to share out, and its price, in the slots between these rising times."""
-        return self.supply.grid(edges, self.reserved_kw())
+        return self.supply.grid(edges, self.reserved_kw()[: len(self.supply.paths)])

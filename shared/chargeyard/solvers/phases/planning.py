@@ -1,8 +1,8 @@
 """Any method, made to honour amperes, wiring and steps.
 
 The method plans the problem in kW, which also gives the bounds. If that plan overloads a phase or
-misses a step, it is fitted to them. If that costs trips or reservations, the method plans again with
-lower limits, down to one phase's worth, which uneven loads cannot overload. The best plan stands.
+misses a step, it is fitted to them. If that costs trips or reservations, the method plans again
+with lower limits, down to one phase's worth, which no uneven load overloads. The best plan stands.
 """
 
 from collections.abc import Callable, Iterator
@@ -59,7 +59,7 @@ def _plan(solve: Solve, problem: Problem, run: Run) -> Draft:
         assert figures is not None
         if problem.parking or figures.unserved <= hoped.unserved or run.over():
             break
-    # A bound on a later goal holds only among plans that are as good on the earlier ones.
+    # A bound on a later goal holds only among plans as good on the earlier ones.
     lost = (
         i for i, goal in enumerate(ranked) if not same(getattr(figures, goal), getattr(hoped, goal))
     )
@@ -74,7 +74,7 @@ def _plan(solve: Solve, problem: Problem, run: Run) -> Draft:
 
 
 def _fittings(problem: Problem, draft: Draft, run: Run) -> Iterator[Draft]:
-    """A fitting that keeps to the plan and, time allowing, one that puts service before the bill."""
+    """A fitting that keeps to the plan and, time allowing, one for service at any price."""
     # Imported late, because HiGHS is slow to load.
     from chargeyard.solvers.phases.blocks import rebook
     from chargeyard.solvers.phases.stepping import refit

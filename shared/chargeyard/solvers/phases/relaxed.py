@@ -43,8 +43,8 @@ def is_relaxation(problem: Problem) -> bool:
     site, fleet = problem.site, problem.fleet
     if fleet and fleet.uninterrupted and any(charger.step_amps for charger in site.chargers):
         return False
-    # The checker holds a car on fewer wires to its charger's whole power, not to those wires' share.
-    cars = [
+    # The checker holds a car on fewer wires to its charger's whole power, not to their share.
+    cars: list[Vehicle | Session] = [
         *(fleet.vehicles if fleet else ()),
         *(problem.parking.sessions if problem.parking else ()),
     ]

@@ -7,6 +7,7 @@ from chargeyard.live.control.sharing import MANY_CARS, equally
 from chargeyard.live.policies.parking.rolling.lookahead import Lookahead
 from chargeyard.live.site.state import NO_KW, Car
 from chargeyard.live.site.view import LiveSite
+from chargeyard.model.limit_rows import fitting_kw, take
 
 
 def setpoints(
@@ -43,7 +44,7 @@ def _minimums(
     granted: dict[str, float] = {}
     least = {car.id: site.power_range(car)[0] for car in cars}
     for car in sorted(cars, key=lambda car: wishes[car.id] < least[car.id] and not car.kw):
-        if all(room[number] >= least[car.id] - NO_KW / 10 for number in site.path(car)):
+        if fitting_kw(room, site.rows(car)) >= least[car.id] - NO_KW / 10:
             granted[car.id] = 0.0
             _lift(site, car, least[car.id], granted, room)
     return granted
@@ -52,12 +53,11 @@ def _minimums(
 def _lift(
     site: LiveSite, car: Car, kw: float, granted: dict[str, float], room: list[float]
 ) -> None:
-    path = site.path(car)
-    rise = min(kw - granted[car.id], *(room[number] + NO_KW / 10 for number in path))
+    rows = site.rows(car)
+    rise = min(kw - granted[car.id], fitting_kw(room, rows) + NO_KW / 10)
     if rise > 0:
         granted[car.id] += rise
-        for number in path:
-            room[number] -= rise
+        take(room, rows, rise)
 
 
 def _even_out(
@@ -73,9 +73,7 @@ def _even_out(
     for peers in claims.values():
         if len(peers) > 1 and (total_kw := sum(granted.get(car.id, 0.0) for car in peers)):
             for car in peers:
-                for number in site.path(car):
-                    room[number] += granted.get(car.id, 0.0)
-                granted.pop(car.id, None)
+                take(room, site.rows(car), -granted.pop(car.id, 0.0))
             spare_kw, room[0] = room[0] - total_kw, total_kw
             granted |= equally(site, sorted(peers, key=lambda car: not car.kw), room)
             room[0] += spare_kw

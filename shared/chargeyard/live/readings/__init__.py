@@ -1,0 +1,1 @@
+"""What to believe: each reading is weighed against the others, and against time and power."""
