@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from chargeyard.model.problem import Problem
 from chargeyard.model.site import Charger, Circuit, Site
+from chargeyard.model.tolerance import KW
 
 PHASES = (1, 2, 3)
 # What floating point may take from a power that lies on a step, in steps.
@@ -29,6 +30,11 @@ class Coupling(NamedTuple):
     def round_up(self, kw: float) -> float:
         """The lowest step at or above `kw`."""
         return max(-self.round_down(-kw), 0.0)
+
+    def gives(self, kw: float) -> bool:
+        """Whether it has a current for this very power."""
+        on_step = not self.step_kw or self.round_down(kw + KW / 2) >= kw - KW / 2
+        return on_step and self.least_kw - KW / 2 <= kw <= self.most_kw + KW / 2
 
     def narrowed(self, least_kw: float, most_kw: float) -> "Coupling":
         """With a further least and most power, such as the vehicle's own."""

@@ -8,9 +8,7 @@ from chargeyard.model.charge import Charge
 from chargeyard.model.limit_rows import Rows
 from chargeyard.model.phases import Coupling, connect
 from chargeyard.solvers.method import Draft
-from chargeyard.solvers.phases.relaxed import gives
-from chargeyard.solvers.phases.room import BlockRoom, phase_grid
-from chargeyard.solvers.phases.stepping import NO_CURRENT
+from chargeyard.solvers.phases.room import NO_CURRENT, BlockRoom, phase_grid
 
 Socket = tuple[Coupling, Rows]  # a charger's powers, and the limits that it weighs on
 
@@ -30,7 +28,7 @@ def best_block(
         openings = [
             (opening, -float(room.free_kw(sockets[name][1]).clip(max=1e9).sum()), name)
             for (coupling, _), name in unlike.items()
-            if gives(coupling, kw)
+            if coupling.gives(kw)
             and (opening := room.cheapest(sockets[name][1], kw, steps * step_hours, *stay))
         ]
         if openings:
@@ -103,7 +101,7 @@ class _Book:
         free = self._free(request)
         for name in sorted(free, key=lambda name: name != block.charger_id):
             coupling, rows = free[name]
-            if gives(coupling, block.kw) and self._room.fits(rows, block.kw, *block[:2]):
+            if coupling.gives(block.kw) and self._room.fits(rows, block.kw, *block[:2]):
                 self._hold(request, block._replace(charger_id=name))
                 return
 

@@ -56,20 +56,10 @@ def is_relaxation(problem: Problem) -> bool:
     )
 
 
-def gives(coupling: Coupling, kw: float) -> bool:
-    """Whether the coupling has a current for exactly this power."""
-    slack_kw = tolerance.AMPS / 2 * coupling.kw_per_amp
-    on_step = not coupling.step_kw or coupling.round_down(kw + slack_kw) >= kw - slack_kw
-    return (
-        on_step
-        and coupling.least_kw - tolerance.KW / 2 <= kw <= coupling.most_kw + tolerance.KW / 2
-    )
-
-
 def usable_rates(site: Site, booking: Booking) -> tuple[float, ...]:
     """The rates that some charger can give."""
     couplings = [connect(site, c, None) for c in _kinds(site)] or [connect(site, None, None)]
-    return tuple(kw for kw in booking.rates_kw if any(gives(c, kw) for c in couplings))
+    return tuple(kw for kw in booking.rates_kw if any(c.gives(kw) for c in couplings))
 
 
 def _kinds(site: Site) -> list[Charger]:

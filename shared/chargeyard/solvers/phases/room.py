@@ -13,6 +13,7 @@ from chargeyard.model.wiring import Wiring
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.toolkit.arrays import Floats
 
+NO_CURRENT = "the phases that it could use had no current left for it"
 _MOST_SLOTS = 1_500
 _NO_LIMIT_KW = 1e12
 _ROUNDING = 1e-7

@@ -10,7 +10,7 @@ from chargeyard.model.charge import Charge
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.method import Draft
 from chargeyard.solvers.phases.guide import Hookup, best_kw
-from chargeyard.solvers.phases.room import BlockRoom, phase_grid
+from chargeyard.solvers.phases.room import NO_CURRENT, BlockRoom, phase_grid
 from chargeyard.solvers.phases.rounding import round_to_steps
 from chargeyard.solvers.phases.seats import seat
 from chargeyard.solvers.phases.stays import Visitor, fleet_vehicles, parked_cars
@@ -18,8 +18,6 @@ from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats
 
 Charges = Mapping[str, Sequence[Charge]]
-
-NO_CURRENT = "the phases that it could use had no current left for it"
 
 
 def refit(problem: Problem, draft: Draft, run: Run, soonest: bool) -> Draft:

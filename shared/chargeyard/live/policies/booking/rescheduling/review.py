@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from chargeyard.live.answer import Block
+from chargeyard.live.policies.booking.rescheduling.by_phase import misfits
 from chargeyard.live.policies.booking.rescheduling.spaces import Spaces
 from chargeyard.live.policies.booking.rescheduling.standing import StandingPromises
 from chargeyard.live.site.state import NO_KW, NO_KWH
@@ -34,6 +35,11 @@ def review(standing: StandingPromises, spaces: Spaces) -> list[str]:
             withdraw(name)
     for name in _overloading(standing):
         withdraw(name)
+    if standing.site.amperes and standing.blocks:
+        until = min(_held_until(standing), max(block.end for block in standing.blocks.values()))
+        order = sorted(standing.blocks, key=lambda name: not standing.begun(name, standing.blocks[name]))
+        for name in misfits(standing, order, until):
+            withdraw(name)
     waiting = [name for name in standing.bookings if name not in standing.blocks]
     return sorted(waiting, key=lambda name: standing.bookings[name].block is None)
 
@@ -58,14 +64,18 @@ def _holds(standing: StandingPromises, name: str, block: Block) -> bool:
     return suits and allows(standing.rules, standing.need(name), block.kw, steps, step_hours)
 
 
-def _overloading(standing: StandingPromises) -> list[str]:
-    """Blocks without which the rest fit the limits. Those that have begun go last, or end early.
+def _held_until(standing: StandingPromises) -> float:
+    """A new limit is held against all promises. At other times only the present step counts.
 
-    A new limit is held against all promises. At other times only the present step counts, so that
-    a silent meter or a passing peak of the building costs nobody tomorrow's reservation.
+    So a silent meter or a passing peak of the building costs nobody tomorrow's reservation.
     """
     site = standing.site
-    until = math.inf if any(e.limit_update for e in site.news) else site.step_after(site.now)
+    return math.inf if any(e.limit_update for e in site.news) else site.step_after(site.now)
+
+
+def _overloading(standing: StandingPromises) -> list[str]:
+    """Blocks without which the rest fit the limits. Those that have begun go last, or end early."""
+    site, until = standing.site, _held_until(standing)
     ahead = {n: b for n, b in standing.blocks.items() if b.start < until and not site.due(b.end)}
     if not ahead:
         return []

@@ -28,10 +28,11 @@ class Spaces:
             if block.charger_id in self._promised and name not in self._seated:
                 self._promised[block.charger_id][name] = standing.stay(name)
         # Cars can change places among chargers that differ only in name.
-        alike: dict[tuple[int, float, float], list[str]] = {}
+        alike: dict[object, list[str]] = {}
         self._alike: dict[str, list[str]] = {}
         for row in site.chargers.values():
-            key = site.supply.wiring.number(row.circuit_id), row.min_kw, row.max_kw
+            powers = row.min_kw, row.max_kw, row.phases, row.min_amps, row.step_amps
+            key = site.supply.wiring.number(row.circuit_id), *powers
             self._alike[row.id] = alike.setdefault(key, [])
             self._alike[row.id].append(row.id)
 
@@ -58,6 +59,13 @@ class Spaces:
         kinds = {self._alike[charger][0]: self._alike[charger] for charger in online}
         tries = (self._rearranged(name, alike) for alike in kinds.values() if len(alike) > 1)
         return next((seats for seats in tries if seats), None)
+
+    def free_for(self, name: str) -> list[str]:
+        """The chargers that it can have without anyone moving. "" stands for a plug of its own."""
+        if name in self._seated or not self._promised:
+            return [self._seated.get(name, "")]
+        stay, online = self._standing.stay(name), (c for c in self._promised if c not in self._offline)
+        return [charger for charger in online if self._is_free(charger, name, stay)]
 
     def take(self, seats: Seats) -> None:
         """Accept an offer. Each of its reservations must have a block."""
