@@ -35,7 +35,9 @@ def keep_promises(site: LiveSite, orders: Orders) -> None:
             if block.charger_id and car.charger_id is None:
                 orders.chargers.setdefault(name, block.charger_id)
             if site.due(block.start) and not site.due(block.end):
-                orders.kw.setdefault(name, _promised_kw(site, car, block) if site.amperes else block.kw)
+                orders.kw.setdefault(
+                    name, _promised_kw(site, car, block) if site.amperes else block.kw
+                )
         if not site.due(block.end):
             turn = block.end if site.due(block.start) else block.start
             orders.wake_at = min(orders.wake_at, turn)

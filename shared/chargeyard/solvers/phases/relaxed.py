@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from chargeyard.model import Booking, Charger, Problem, Session, Site, Vehicle, tolerance
-from chargeyard.model.phases import PHASES, Coupling, connect, standing_limit_kw, stated_phases
+from chargeyard.model.phases import PHASES, connect, standing_limit_kw, stated_phases
 
 Car = TypeVar("Car", Session, Vehicle)
 

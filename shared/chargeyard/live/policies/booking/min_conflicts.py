@@ -2,9 +2,9 @@
 
 A reservation gets a charger and the most profitable block that fits. If none fits, min-conflicts
 moves and shortens other blocks, and if that fails it is refused and every earlier promise stands.
-A promise that no longer holds is made anew in the same way. If the result does not suit the phases or
-the chargers' steps, newcomers get only what fits as things stand. Source: the charging station
-controller in Bučar's thesis, section 3.4.
+A promise that no longer holds is made anew in the same way. If the result does not suit the
+phases or the chargers' steps, newcomers get only what fits as things stand. Source: the charging
+station controller in Bučar's thesis, section 3.4.
 """
 
 from chargeyard.live.policies.booking.rescheduling.by_phase import admit_by_phase, misfits

@@ -37,7 +37,9 @@ def review(standing: StandingPromises, spaces: Spaces) -> list[str]:
         withdraw(name)
     if standing.site.amperes and standing.blocks:
         until = min(_held_until(standing), max(block.end for block in standing.blocks.values()))
-        order = sorted(standing.blocks, key=lambda name: not standing.begun(name, standing.blocks[name]))
+        order = sorted(
+            standing.blocks, key=lambda name: not standing.begun(name, standing.blocks[name])
+        )
         for name in misfits(standing, order, until):
             withdraw(name)
     waiting = [name for name in standing.bookings if name not in standing.blocks]

@@ -64,7 +64,10 @@ class Spaces:
         """The chargers that it can have without anyone moving. "" stands for a plug of its own."""
         if name in self._seated or not self._promised:
             return [self._seated.get(name, "")]
-        stay, online = self._standing.stay(name), (c for c in self._promised if c not in self._offline)
+        stay, online = (
+            self._standing.stay(name),
+            (c for c in self._promised if c not in self._offline),
+        )
         return [charger for charger in online if self._is_free(charger, name, stay)]
 
     def take(self, seats: Seats) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.live.policies.parking.rolling.lookahead import Lookahead
+from chargeyard.live.policies.parking.rolling.phased import CarArcs, flow_by_phase, loads_unevenly
 from chargeyard.live.policy import OutOfTimeError
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
@@ -69,11 +70,26 @@ def schedule(site: LiveSite, view: Lookahead, weights: Weights) -> Floats:
     present = network.arcs(cars, circuits[lot.circuit, 0], tiers_kw * lot.hours[0], -bonus)
     _wire(network, view, weights, circuits, meter, float(np.mean(worth)))
 
-    if (flow := network.solve(site.over)) is None:
+    if loads_unevenly(site, view.cars):
+        now = np.tile(np.arange(len(energy)), len(tiers_kw))
+        arcs = CarArcs(np.r_[ahead, present], np.append(car, now), np.append(slot, 0 * now))
+        cost = _CONTESTED * np.mean(worth) * _soon(grid.edges[:-1], _FILLING_HOURS)
+        on_arc = flow_by_phase(
+            site,
+            view.cars,
+            view.edges,
+            network,
+            arcs,
+            crowding=weights.crowding,
+            contested_cost=cost,
+        )
+    elif (flow := network.solve(site.over)) is not None:
+        on_arc = flow.on_arc
+    else:
         raise OutOfTimeError
     kwh = np.zeros_like(hours)
-    kwh[car, slot] = flow.on_arc[ahead]
-    kwh[:, 0] = flow.on_arc[present].reshape(tiers_kw.shape).sum(0)
+    kwh[car, slot] = on_arc[ahead]
+    kwh[:, 0] = on_arc[present].reshape(tiers_kw.shape).sum(0)
     return np.asarray(kwh / grid.hours)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chargeyard.live.answer import Block
+from chargeyard.live.policies.parking.rolling import phased
 from chargeyard.live.policy import Orders, OutOfTimeError
 from chargeyard.live.site.state import NO_KW, Car
 from chargeyard.live.site.timeline import HOUR, MOMENT
@@ -50,6 +51,8 @@ def look_ahead(site: LiveSite, cars: Sequence[Car], most_slots: int | None = Non
     cuts = np.concatenate([[now], steps[steps < last], deadlines, site.supply.changes(now, last)])
     edges = np.unique(cuts)
     edges = edges[np.diff(edges, append=np.inf) > MOMENT]
+    if most_slots is not None and phased.loads_unevenly(site, cars):
+        most_slots = max(phased.CELLS // len(cars), phased.FEWEST_SLOTS)
     if most_slots is not None and len(edges) - 1 > most_slots:
         # Evenly spaced in the square root of time: fine now, coarse where plans will change anyway.
         wanted = now + (last - now) * np.linspace(0, 1, most_slots) ** 2
