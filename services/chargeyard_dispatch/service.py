@@ -3,7 +3,7 @@
 import gc
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from functools import partial
 
 from chargeyard.live.config import parse_config
@@ -11,7 +11,9 @@ from chargeyard.live.events import Event, parse_events
 from chargeyard.live.site.timeline import instant
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model.errors import invalid
-from chargeyard.model.limits import MAX_TRIPS
+from chargeyard.model.limits import MAX_OTHER_LENGTH, MAX_TRIPS
+from chargeyard.model.lists import too_long
+from chargeyard.model.parse import refuse
 from chargeyard.records import plans
 from chargeyard.runtime.access import Call, reads, writes
 from chargeyard.runtime.logs import log
@@ -104,6 +106,7 @@ class Dispatch:
     def ExportSetpoints(
         self, request: pb.ExportSetpointsRequest, _: Call
     ) -> pb.ExportSetpointsResponse:
+        _refuse_long(chargers=request.chargers, transaction_ids=request.transaction_ids)
         loaded = self._runner.present(request.site_id)
         answer = profiles.export_setpoints(loaded.dispatcher.site, request)
         answer.version = loaded.version
@@ -111,6 +114,7 @@ class Dispatch:
 
     @reads("site_id")
     def ExportPlan(self, request: pb.ExportPlanRequest, _: Call) -> pb.ExportPlanResponse:
+        _refuse_long(chargers=request.chargers)
         stored = plans.load(self._store, request.job_id)
         if stored is None or stored[0].site.id != request.site_id:
             raise not_found("plan at this site of the job", request.job_id)
@@ -151,6 +155,11 @@ def build(settings: Settings, store: Store, now: Callable[[], float] = time.time
         ],
         figures=partial(metrics.figures, runner, settings),
     )
+
+
+def _refuse_long(**maps: Sized) -> None:
+    most = MAX_OTHER_LENGTH
+    refuse(too_long(name, len(held), most) for name, held in maps.items() if len(held) > most)
 
 
 def _events(request: pb.ReportEventsRequest) -> list[Event]:

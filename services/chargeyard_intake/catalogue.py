@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 from redis.client import Pipeline
 
-from chargeyard.model import InvalidInputError
 from chargeyard.model.errors import invalid
-from chargeyard.model.limits import oversized
 from chargeyard.model.parse import parse_site
 from chargeyard.records import inputs
 from chargeyard.runtime.logs import log
@@ -51,8 +49,6 @@ class Catalogue:
 
     def put_site(self, request: pb.PutSiteRequest) -> pb.PutSiteResponse:
         """Store a valid site."""
-        if faults := list(oversized(request)):
-            raise InvalidInputError(faults)
         if (site_id := parse_site(to_data(request.site)).id) is None:
             raise invalid("site.id", "is required")
 

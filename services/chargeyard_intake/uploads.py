@@ -15,8 +15,8 @@ from redis.client import Pipeline
 from chargeyard import model
 from chargeyard.model import billing
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
-from chargeyard.model.limits import oversized
-from chargeyard.model.parse import parse, parse_site
+from chargeyard.model.lists import oversized
+from chargeyard.model.parse import parse, parse_site, refuse
 from chargeyard.model.rules import problem_faults, tariff_faults
 from chargeyard.nightly.dates import MAX_NIGHTLY_DAYS
 from chargeyard.records import inputs
@@ -69,7 +69,6 @@ class Uploads:
     def put_prices(self, request: pb.PutPricesRequest) -> pb.PutPricesResponse:
         """Lay new prices over the stored ones."""
         inputs.read_site(self._store, request.site_id)
-        _refuse_oversized(request)
         data, name = to_data(request.tariff), inputs.prices_key(request.site_id)
         new = parse(model.Tariff, data, lambda t: tariff_faults(t, _NO_TIME), path="tariff")
         since = min([datetime.now(UTC), *(price.start for price in new.prices)]) - self._kept
@@ -78,7 +77,7 @@ class Uploads:
             stored = read(pipe, name, Tariff)
             old = None if stored is None else parse(model.Tariff, to_data(stored))
             tariff = merged(old, new, since)
-            _refuse_oversized({"tariff": tariff})
+            refuse(oversized(model.Tariff, tariff, "tariff"))
             self._write(pipe, request.site_id, name, to_message(tariff, Tariff), None)
             if old is None or _peaks(old) != _peaks(new):
                 stated = max(datetime.now(UTC), min((p.start for p in new.prices), default=_FIRST))
@@ -97,7 +96,6 @@ class Uploads:
                     yield Fault(path, message)
 
         try:
-            _refuse_oversized({"fleet": fleet})
             parse(model.Fleet, to_data(fleet), rules)
         except InvalidInputError as error:
             faults = (Fault(*(part.replace("fleet.", "", 1) for part in f)) for f in error.faults)
@@ -117,11 +115,6 @@ class Uploads:
 
 def _peaks(tariff: model.Tariff) -> dict[str, float]:
     return {charge.id: charge.peak_so_far_kw for charge in billing.demand_charges(tariff)}
-
-
-def _refuse_oversized(holder: object) -> None:
-    if faults := list(oversized(holder)):
-        raise InvalidInputError(faults)
 
 
 def _refuse_another_date(fleet: Fleet, day: date, time_zone: str) -> None:

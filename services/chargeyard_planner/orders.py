@@ -4,7 +4,8 @@ from redis.client import Pipeline
 
 from chargeyard import model
 from chargeyard.model.errors import invalid
-from chargeyard.model.parse import parse
+from chargeyard.model.lists import too_long
+from chargeyard.model.parse import parse, refuse
 from chargeyard.records import inputs
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.requests import Once
@@ -17,9 +18,13 @@ from chargeyard.v1.planner_pb2 import StartJobRequest, StartJobResponse
 from chargeyard.wire.bridge import problem_of, to_data
 from chargeyard_planner import jobs, queue
 
+_MOST_OPTIONS = 100
+
 
 def completed(asked: SolveSettings, settings: Settings) -> SolveSettings:
     """The solve settings with their defaults, if they are within this service's limits."""
+    if len(asked.options) > _MOST_OPTIONS:
+        refuse([too_long("options", len(asked.options), _MOST_OPTIONS)])
     most = settings.max_job_seconds
     full = SolveSettings(method="auto", time_limit_seconds=min(DEFAULT_TIME_LIMIT_SECONDS, most))
     full.MergeFrom(asked)

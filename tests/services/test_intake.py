@@ -61,7 +61,7 @@ def test_every_fault_is_listed_with_its_path_and_nothing_is_stored(stub, store):
     bad = to_message(depot(), Problem)
     bad.fleet.vehicles[1].id = "bus-1"
     bad.fleet.vehicles[0].battery_kwh = math.nan
-    bad.fleet.trips[0].end.seconds += 86_400
+    bad.fleet.trips[0].end.seconds -= 86_400
     bad.site.circuits[0].parent_id = "grid"
     del bad.tariff.prices[1]
     faults = refusal(stub.CreateProblem, pb.CreateProblemRequest(problem=bad))

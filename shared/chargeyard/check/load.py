@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from chargeyard.check.audit import Audit
 from chargeyard.model import Circuit, Horizon, PowerInterval, Problem, billing
 from chargeyard.model.charge import Charge
+from chargeyard.model.overlaps import lowest_limits
 from chargeyard.model.tolerance import KW
 from chargeyard.model.wiring import Wiring
 
@@ -101,7 +102,7 @@ def _spans(horizon: Horizon, intervals: Iterable[PowerInterval]) -> list[Span]:
 def _load(horizon: Horizon, circuit: Circuit, charging: list[Span], base: list[Span]) -> Load:
     tables = [
         np.array(spans, dtype=np.float64).reshape(-1, 3)
-        for spans in (charging, base, _spans(horizon, circuit.limits))
+        for spans in (charging, base, _spans(horizon, lowest_limits(circuit.limits)))
     ]
     for table in tables:
         table[:, :2] = table[:, :2].clip(0, horizon.hours)

@@ -9,7 +9,7 @@ from pydantic import Field
 from chargeyard.model import Booking, Fault, Fleet, Horizon, Parking, Problem, Site, Tariff
 from chargeyard.model.base import Id, Model, NonNegative, Percent, Positive
 from chargeyard.model.errors import InvalidInputError
-from chargeyard.model.limits import MAX_VEHICLES, oversized
+from chargeyard.model.limits import MAX_VEHICLES
 from chargeyard.model.parse import parse
 from chargeyard.model.phases import PHASES, wires_of
 from chargeyard.model.rules import problem_faults, tariff_faults
@@ -70,8 +70,6 @@ class SiteConfig(Model):
 
 def parse_config(data: object) -> SiteConfig:
     """A configuration that obeys every rule. Raises `InvalidInputError` with all its faults."""
-    if faults := list(oversized(data)):
-        raise InvalidInputError(faults)
     config = parse(SiteConfig, data)
     if faults := list(_faults(config)) or list(_defaults_fit(config)):
         raise InvalidInputError(faults)

@@ -11,7 +11,8 @@ from pydantic_core import ErrorDetails
 
 from chargeyard.model.base import Model
 from chargeyard.model.errors import Fault, InvalidInputError
-from chargeyard.model.limits import MAX_FAULTS, oversized
+from chargeyard.model.limits import MAX_FAULTS
+from chargeyard.model.lists import Prebuilder, lengths, too_long
 from chargeyard.model.plan import Plan
 from chargeyard.model.problem import Problem
 from chargeyard.model.rules import problem_faults, site_faults
@@ -33,7 +34,6 @@ _MESSAGES = {
 
 def parse_problem(data: Problem | Mapping[str, Any]) -> Problem:
     """A problem that obeys every rule and limit. Raises `InvalidInputError` with all its faults."""
-    _refuse(oversized(data))
     return parse(Problem, data, problem_faults)
 
 
@@ -44,7 +44,6 @@ def parse_plan(data: Plan | Mapping[str, Any]) -> Plan:
 
 def parse_site(data: Site | Mapping[str, Any]) -> Site:
     """A site that obeys every rule and limit."""
-    _refuse(oversized({"site": data}))
     return parse(Site, data, site_faults, path="site")
 
 
@@ -55,6 +54,10 @@ def parse(
     path: str = "",
 ) -> M:
     """Read `data` as `model` and apply `rules`, also to what is readable of faulty data."""
+    lists = list(lengths(model, data, path))
+    refuse(too_long(*row) for row in lists if row[1] > row[2])
+    if sum(length for _, length, _ in lists) > MAX_FAULTS:
+        data = Prebuilder().prebuilt(model, data)
     try:
         parsed = model.model_validate(data)
     except ValidationError as error:
@@ -63,7 +66,7 @@ def parse(
         if isinstance(data, Mapping) and len(faults) <= MAX_FAULTS:
             faults += islice(rules(salvage(model, data)), MAX_FAULTS)
         raise InvalidInputError(_capped(faults)) from None
-    _refuse(rules(parsed))
+    refuse(rules(parsed))
     return parsed
 
 
@@ -73,7 +76,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
-def _refuse(faults: Iterable[Fault]) -> None:
+def refuse(faults: Iterable[Fault]) -> None:
+    """Raise `InvalidInputError` with the first of these faults, if there are any."""
     if found := _capped(faults):
         raise InvalidInputError(found)
 

@@ -23,6 +23,7 @@ from chargeyard.runtime.logs import log
 from chargeyard.runtime.settings import Settings
 from chargeyard.runtime.shares import Holder, Shares
 from chargeyard.runtime.store import Store
+from chargeyard.wire.density import refuse_dense
 from chargeyard.wire.statuses import DETAILS_KEY, ServiceError, bad_request
 
 _Code = grpc.StatusCode
@@ -141,6 +142,7 @@ def _status(error: Exception, request_id: str) -> tuple[grpc.StatusCode, str, by
 
 
 def _parsed(method: Any, data: bytes) -> Any:
+    refuse_dense(method.input_type, data)
     try:
         return GetMessageClass(method.input_type).FromString(data)
     except DecodeError:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from chargeyard.model import Horizon, PowerInterval, Price, Problem
 from chargeyard.model.charge import Charge
 from chargeyard.model.limits import MAX_VEHICLE_STEPS
+from chargeyard.model.overlaps import lowest_limits
 from chargeyard.model.wiring import Wiring
 from chargeyard.solvers.demand import SAME_TIME, Demand, billing_edges, demand_on
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
@@ -104,7 +105,7 @@ def build_grid(problem: Problem, moments: ArrayLike = (), most_slots: int = 5_00
     If that makes more than `most_slots` slots, cut the steps evenly as finely as that allows.
     """
     horizon, wiring, tariff = problem.horizon, Wiring(problem.site), problem.tariff
-    limits = [_table(horizon, circuit.limits) for circuit in wiring.circuits]
+    limits = [_table(horizon, lowest_limits(circuit.limits)) for circuit in wiring.circuits]
     loads = [_table(horizon, circuit.base_load) for circuit in wiring.circuits]
     prices = _table(horizon, tariff.prices if tariff else ())
     changes = [table[:, :2].ravel() for table in (*limits, *loads, prices)]

@@ -10,9 +10,11 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from google.protobuf.wrappers_pb2 import BytesValue
 from pydantic import BaseModel
 
-from chargeyard.model import InvalidInputError, Plan, Problem, parse_plan, parse_problem
+from chargeyard.model import Plan, Problem, parse_plan, parse_problem
 from chargeyard.model.errors import invalid
-from chargeyard.model.limits import MAX_BYTES, oversized
+from chargeyard.model.limits import MAX_BYTES
+from chargeyard.model.lists import oversized
+from chargeyard.model.parse import refuse
 from chargeyard.v1 import plan_pb2, problem_pb2
 
 M = TypeVar("M", bound=Message)
@@ -42,8 +44,7 @@ def with_field(message: Message, name: str, part: bytes) -> bytes:
 
 def problem_of(message: problem_pb2.Problem) -> Problem:
     """A valid problem. One past the limits is refused before it is converted."""
-    if faults := list(oversized(message)):
-        raise InvalidInputError(faults)
+    refuse(oversized(Problem, message))
     if (size := message.ByteSize()) > MAX_BYTES:
         raise invalid("", f"the problem takes {size:,} bytes; the limit is {MAX_BYTES >> 20} MiB")
     return parse_problem(to_data(message))

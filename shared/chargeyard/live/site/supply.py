@@ -10,8 +10,9 @@ from chargeyard.live.config import SiteConfig
 from chargeyard.live.site.demand import DemandMeter
 from chargeyard.live.site.paid_room import billed_load
 from chargeyard.live.site.state import CircuitSample, SiteState
-from chargeyard.live.site.timeline import HOUR, changes, lowest, pieces_of, value_at
+from chargeyard.live.site.timeline import HOUR, changes, pieces_of, value_at
 from chargeyard.model import Tariff
+from chargeyard.model.overlaps import lowest_limits
 from chargeyard.model.phases import standing_limit_kw
 from chargeyard.model.wiring import Wiring
 from chargeyard.solvers.grid import Grid
@@ -30,7 +31,7 @@ class GridSupply:
         circuits = self.wiring.circuits
         self.paths = [self.wiring.path(number) for number in range(len(circuits))]
         self._standing = [standing_limit_kw(config.site, circuit) for circuit in circuits]
-        self._limits = {c.id: lowest(pieces_of(c.limits)) for c in circuits if c.limits}
+        self._limits = {c.id: pieces_of(lowest_limits(c.limits)) for c in circuits if c.limits}
         self._base = {c.id: pieces_of(c.base_load) for c in circuits if c.base_load}
         self._prices = pieces_of(self.tariff.prices)
         self.demand = DemandMeter(config, self.tariff, state)

@@ -81,14 +81,6 @@ def paint(line: Timeline, new: Piece) -> bool:
     return shows
 
 
-def lowest(pieces: Iterable[Piece]) -> Timeline:
-    """Overlapping pieces as one timeline of their lowest value."""
-    line: Timeline = []
-    for piece in sorted(pieces, key=lambda piece: -piece.value):
-        paint(line, piece)
-    return line
-
-
 def forget(line: Timeline, before: float) -> None:
     """Drop the pieces that are over."""
     del line[: bisect_right(line, before, key=_END)]

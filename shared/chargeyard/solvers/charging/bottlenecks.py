@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.model import Bottleneck, Problem, tolerance
+from chargeyard.model.overlaps import lowest_limits
 from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
 from chargeyard.solvers.charging.needs import Charging, Needs
 from chargeyard.solvers.charging.site import ChargingSite, build_site, circuit_loads, levels_kwh
@@ -70,7 +71,7 @@ def _intervals(problem: Problem, grid: Grid, full: Bools) -> Iterator[_Interval]
     for number in np.flatnonzero(full.any(axis=1)).tolist():
         circuit = grid.wiring.circuits[number]
         limit_kw = np.full(grid.slots, np.inf if circuit.limit_kw is None else circuit.limit_kw)
-        for row in circuit.limits:
+        for row in lowest_limits(circuit.limits):
             span = slice(int(grid.edge_before(at(row.start))), int(grid.edge_after(at(row.end))))
             limit_kw[span] = np.minimum(limit_kw[span], row.kw)
         binding = np.where(full[number], limit_kw, -1)
