@@ -7,7 +7,7 @@ from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.site import daily
 from chargeyard.model import InvalidInputError
 from tests.support.build import at, ev, problem, session, span, trip
-from tests.support.live import Yard, config, plug_in
+from tests.support.live import Yard, config, plug_in, reading
 
 MINUTE = 1 / 60
 FEBRUARY = 20 * 24
@@ -63,6 +63,15 @@ def test_a_spike_in_the_forecast_is_no_licence_and_is_left_room_for():
     yard = metered(site={"circuits": [{"id": "grid", "base_load": load}]})
     assert yard.send(plug_in("a", 60, 12, kw=50)) == {"a": 20}
     yard.wait_until(3)
+    assert paid_kw(yard) == 20
+
+
+def test_what_a_meter_shows_beyond_the_estimate_counts_in_the_running_interval():
+    yard = metered()
+    yard.send(plug_in("a", 60, 12, kw=50))
+    yard.wait_until(7.5 * MINUTE)
+    assert yard.send(reading("a", energy_kwh=3)) == {"a": 16}
+    yard.wait_until(1)
     assert paid_kw(yard) == 20
 
 

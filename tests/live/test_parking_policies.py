@@ -5,11 +5,16 @@ import pytest
 
 from chargeyard import check_plan, solve
 from chargeyard.generate.parking import garage, network
+from chargeyard.live.config import parse_config
+from chargeyard.live.dispatcher import Dispatcher
+from chargeyard.live.events import parse_event
 from chargeyard.live.policies.registry import POLICIES, objections
+from chargeyard.live.site.state import SiteState
 from chargeyard.model import InvalidInputError, parse_problem
 from chargeyard.simulation.errors import Errors
 from chargeyard.simulation.replay import simulate
 from tests.support.build import at, problem, session, span
+from tests.support.live import chargers, config, plug_in, seconds
 from tests.support.reference import case, needs_reference, referee_faults
 
 
@@ -134,3 +139,16 @@ def test_iocs_breaks_an_admission_only_for_a_gain(value, filled):
     first, second = session("first", 0, 3, 30, value=30), session("second", 1, 3, 20, value=value)
     plan = simulate(day(first, second, whole=True, limit_kw=10), "iocs").plan
     assert {"first", "second"} - {row.id for row in plan.unserved} == {filled}
+
+
+def test_cars_that_a_turn_has_no_time_to_seat_follow_straight_after():
+    settings = parse_config(config(100, site=chargers(6), policy="edf", budget_seconds=4))
+    ticks = iter(range(10**6))
+    dispatcher = Dispatcher(settings, SiteState(seconds(0)), stopwatch=lambda: next(ticks))
+    dispatcher.configure()
+    answer = dispatcher.handle([parse_event(plug_in(str(n))) for n in range(6)], seconds(0))
+    seated = [sum(bool(point.charger_id) for point in answer.setpoints)]
+    while answer.wake_at <= answer.time + 4:
+        answer = dispatcher.handle((), answer.wake_at)
+        seated.append(sum(bool(point.charger_id) for point in answer.setpoints))
+    assert seated == [2, 4, 6]

@@ -30,6 +30,11 @@ from chargeyard.live.site.state import NEVER, Car, SiteState
 from chargeyard.live.site.timeline import MOMENT
 from chargeyard.live.site.view import LiveSite
 
+# Of a turn's budget. The cars that are not seated by then follow in a turn straight after.
+_SEATING_SHARE = 0.5
+# The policy leaves the safe rule and control what they took last turn, up to this share.
+_CONTROL_SHARE = 0.4
+
 
 def _reraise(error: Exception) -> None:
     raise error
@@ -74,6 +79,7 @@ class Dispatcher:
         self._policy = policy or registry.choose(config.as_problem(), config.policy)
         self._stopwatch, self._on_error = stopwatch, on_error
         self._plan_wanted = ""
+        self._decided_at = self._control_seconds = 0.0
 
     def configure(self, earlier: SiteConfig | None = None) -> None:
         """Fit a new state, or one that was kept under `earlier`, to this configuration."""
@@ -169,6 +175,8 @@ class Dispatcher:
         answer.setpoints.sort(key=lambda point: point.kw >= before.get(point.id, 0.0))
         answer.decisions, answer.plan_wanted = decisions, self._plan_wanted
         answer.outcomes = _outcomes(effects)
+        if replan:
+            self._control_seconds = self._stopwatch() - self._decided_at
         return answer
 
     def answer(self, *, with_setpoints: bool = True) -> Answer:
@@ -192,8 +200,11 @@ class Dispatcher:
 
     def _replan(self) -> list[Decision]:
         site, state = self.site, self.site.state
-        if self._policy.queue is not None:
-            seat_waiting(site, self._policy.queue)
+        began, budget, queue = self._stopwatch(), site.config.budget_seconds, self._policy.queue
+        site.over = lambda: self._stopwatch() >= began + _SEATING_SHARE * budget
+        seated = queue is None or seat_waiting(site, queue)
+        deadline = began + budget - min(self._control_seconds, _CONTROL_SHARE * budget)
+        site.over = lambda: self._stopwatch() >= deadline
         orders = self._ask_policy()
         self._plan_wanted = orders.plan_wanted
         decisions = [*settle_trips(site, orders), *settle_promises(site, orders)]
@@ -209,23 +220,21 @@ class Dispatcher:
             car.planned_kw = wishes.get(car.id, 0.0)
         state.priority, state.outlook = list(wishes), orders.outlook
         asked = NEVER if site.due(orders.wake_at) else float(orders.wake_at)
-        state.replan_at = min(asked, clock.next_turn(site))
+        state.replan_at = min(asked, clock.next_turn(site), NEVER if seated else site.now + budget)
         return decisions
 
     def _ask_policy(self) -> Orders:
         site, state = self.site, self.site.state
         state.fallback, budget = "", site.config.budget_seconds
-        if site.due(site.end):
-            return Orders()
-        deadline = self._stopwatch() + budget
-        site.over = lambda: self._stopwatch() >= deadline
         try:
-            return self._policy.decide(site)
+            return Orders() if site.due(site.end) else self._policy.decide(site)
         except OutOfTimeError:
             cause = f"ran past its budget of {budget * 1000:g} ms"
         except Exception as error:
             self._on_error(error)
             cause = f"failed with {type(error).__name__}"
+        finally:
+            self._decided_at = self._stopwatch()
         state.fallback = f"{site.config.policy!r} {cause}, so the safe rule decided"
         state.totals.fallbacks += 1
         return safe_rule(site)

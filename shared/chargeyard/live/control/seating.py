@@ -1,11 +1,15 @@
 """Shared chargers: who is on which, one car at a time and no oftener than staff will plug in."""
 
-from collections.abc import Callable, Mapping
+import heapq
+from collections.abc import Callable, Collection, Mapping
 
 from chargeyard.live.control.safety import cut_off
 from chargeyard.live.site.state import Car
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Charger
+
+_Rating = tuple[bool, float, float]  # whether some car must have it; its least and most kW
+_Entry = tuple[float, tuple[bool, int], int, list[tuple[bool, int, Charger]]]
 
 
 def plug_ins_used(site: LiveSite, car: Car) -> int:
@@ -54,8 +58,11 @@ def reseat(site: LiveSite, wishes: Mapping[str, str | None]) -> None:
             taken.add(charger.id)
 
 
-def seat_waiting(site: LiveSite, queue: Callable[[LiveSite, Car], float]) -> None:
-    """Give waiting cars the free chargers, then those of full cars, in the order of the queue."""
+def seat_waiting(site: LiveSite, queue: Callable[[LiveSite, Car], float]) -> bool:
+    """Give waiting cars the free chargers, then those of full cars, in the order of the queue.
+
+    Returns False if the turn's time ran out first.
+    """
     cars = site.state.cars.values()
     # Staff can move a fleet's vehicle off a charger that is offline. A visitor's car stays there.
     waiting = [
@@ -66,28 +73,79 @@ def seat_waiting(site: LiveSite, queue: Callable[[LiveSite, Car], float]) -> Non
         and (site.kind != "fleet" or site.due(site.state.vehicles[car.id].out_until))
     ]
     if not (site.chargers and waiting):
-        return
+        return True
     holders = {car.charger_id: car for car in cars if car.charger_id}
-    free = [
-        c for c in site.chargers.values() if c.id not in holders or not holders[c.id].remaining_kwh
-    ]
     spare = site.room_kw()
     for car in cars:
         if car.charger_id and car.remaining_kwh:
             spare[site.circuit(car)] -= site.power_range(car)[1]
-    wanted = {car.only_charger_id for car in waiting}
-    for car in sorted(waiting, key=lambda car: queue(site, car)):
-        fits = [
-            (_fit(site, car, charger, spare), charger.id in wanted, charger.id in holders, index)
-            for index, charger in enumerate(free)
-            if may_sit(site, car, charger)
-        ]
-        if fits:
-            charger = free.pop(min(fits, key=lambda fit: (fit[1], fit[0], fit[2]))[-1])
+    free = _FreeChargers(site, holders, {car.only_charger_id for car in waiting}, spare)
+    for car in sorted(waiting, key=lambda car: queue(site, car)) if free else ():
+        if charger := free.take(car):
             if charger.id in holders:
                 move(site, holders[charger.id], None)
             move(site, car, charger.id)
             spare[site.circuit(car)] -= site.power_range(car)[1]
+            if free and site.over():
+                return False
+    return True
+
+
+class _FreeChargers:
+    """Chargers of one rating differ only in their circuit's room, so each rating is a heap."""
+
+    def __init__(
+        self,
+        site: LiveSite,
+        holders: Mapping[str, Car],
+        wanted: Collection[str | None],
+        spare: list[float],
+    ) -> None:
+        self._site, self._spare = site, spare
+        self._free: dict[str, Charger] = {}
+        lines: dict[tuple[_Rating, int], list[tuple[bool, int, Charger]]] = {}
+        for index, (name, charger) in enumerate(site.chargers.items()):
+            if site.works(name) and not (name in holders and holders[name].remaining_kwh):
+                self._free[name], number = charger, site.supply.wiring.number(charger.circuit_id)
+                rating = name in wanted, charger.min_kw, charger.max_kw
+                lines.setdefault((rating, number), []).append((name in holders, index, charger))
+        # An entry is a circuit's room, its first charger's rank, its number and its chargers.
+        self._heaps: dict[_Rating, list[_Entry]] = {}
+        for (rating, number), line in lines.items():
+            line.sort(reverse=True)
+            entry = -spare[number], line[-1][:2], number, line
+            heapq.heappush(self._heaps.setdefault(rating, []), entry)
+
+    def __bool__(self) -> bool:
+        return bool(self._free)
+
+    def take(self, car: Car) -> Charger | None:
+        """The best charger for the car. One that another car must have comes last."""
+        site = self._site
+        if car.only_charger_id is not None:
+            charger = self._free.get(car.only_charger_id)
+            return self._free.pop(charger.id) if charger and may_sit(site, car, charger) else None
+        firsts = ((rating[0], self._first(heap)) for rating, heap in self._heaps.items())
+        fits = [
+            (wanted, _fit(site, car, first[2], self._spare), *first)
+            for wanted, first in firsts
+            if first and may_sit(site, car, first[2])
+        ]
+        return self._free.pop(min(fits)[-1].id) if fits else None
+
+    def _first(self, heap: list[_Entry]) -> tuple[bool, int, Charger] | None:
+        """Entries only get worse as cars are seated, so the top is mended until it is true."""
+        while heap:
+            room, rank, number, line = heap[0]
+            while line and line[-1][2].id not in self._free:
+                line.pop()
+            if not line:
+                heapq.heappop(heap)
+            elif (room, rank) == (now := (-self._spare[number], line[-1][:2])):
+                return line[-1]
+            else:
+                heapq.heapreplace(heap, (*now, number, line))
+        return None
 
 
 def _fit(site: LiveSite, car: Car, charger: Charger, spare: list[float]) -> tuple[float, ...]:

@@ -24,7 +24,7 @@ class Lag:
     def may_reach(self, time: float) -> bool:
         """Whether nothing is due until then."""
         state = self._site.state
-        return time + MOMENT < min(state.wake_at, state.bill.interval_end)
+        return time + MOMENT < min(state.wake_at, state.bill.interval_end, state.bill.day_end)
 
     @contextmanager
     def only(self, cars: Sequence[Car], time: float) -> Iterator[None]:

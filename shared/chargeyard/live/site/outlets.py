@@ -29,6 +29,7 @@ class LiveOutlets:
         self.config, self.state = config, state
         self.supply = GridSupply(config, state)
         self.limits = LiveLimits(config, self.supply)
+        self.fastest_charger_kw = max((c.max_kw for c in config.site.chargers), default=0.0)
         self.chargers = {charger.id: charger for charger in config.site.chargers}
         self.fleet = config.fleet or Fleet()
         self.vehicles = {vehicle.id: vehicle for vehicle in self.fleet.vehicles}

@@ -107,7 +107,7 @@ def _best_peak_kw(
 
 def _queue(site: LiveSite, car: Car) -> float:
     """The car that is likely to earn most on a charger gets the next free one."""
-    fastest_kw = min(car.max_kw, max(charger.max_kw for charger in site.chargers.values()))
+    fastest_kw = min(car.max_kw, site.fastest_charger_kw)
     hopeless = site.all_or_nothing and (
         car.remaining_kwh > fastest_kw * (site.deadline(car) - site.now) / HOUR + NO_KWH
     )
