@@ -54,3 +54,16 @@ def test_a_sheet_is_never_replaced_by_what_is_made_from_it(cli, tmp_path, comman
     ended = cli(*command.split(), "--date", "2027-03-09", "--time-zone", "UTC")
     assert (ended.status, sheet.read_text()) == (2, content)
     assert "already in use" in ended.err
+
+
+def test_an_error_cannot_steer_the_terminal(cli, tmp_path):
+    (tmp_path / "problem.json").write_text('{"horizon": {"\\u001b]0;title\\u0007": 1}}')
+    ended = cli("check", "problem.json")
+    assert r"horizon.\x1b]0;title\x07" in ended.err
+    assert "\x1b" not in ended.err + cli("check", "\x1b[2J.json").err
+
+
+def test_a_token_can_be_made_for_any_legal_site_id(cli):
+    words = "tokens", "create", "gate", "--data", "data", "--site"
+    assert cli(*words, "Dépôt\u00a0nord\u200d").status == 0
+    assert cli(*words, "bell\x07").err == "error: --site: must not hold control characters\n"

@@ -9,6 +9,7 @@ from importlib import import_module
 import typer
 
 from chargeyard.cli.groups import EachFlagOnce
+from chargeyard.cli.output import say
 
 # Fewer faults of one kind than this are easier to mend with a line each.
 _LEAST_ALIKE = 6
@@ -63,11 +64,12 @@ def _explain(error: Exception) -> int:
 
     if isinstance(error, InvalidInputError):
         for fault in condensed(error.faults, _LEAST_ALIKE):
-            print(f"error: {fault}", file=sys.stderr)
+            say(f"error: {fault}")
         return 2
     if isinstance(error, ChargeyardError | OSError):
-        print(f"error: {error}", file=sys.stderr)
+        for line in f"error: {error}".split("\n"):
+            say(line)
     else:
         hint = "set CHARGEYARD_TRACEBACK=1 to see where"
-        print(f"internal error: {type(error).__name__}: {error} ({hint})", file=sys.stderr)
+        say(f"internal error: {type(error).__name__}: {error} ({hint})")
     return 1

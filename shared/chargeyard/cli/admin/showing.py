@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from google.protobuf.timestamp_pb2 import Timestamp
 
 
-def data_of(message: "Message") -> dict[str, Any]:
-    """A message in its JSON form."""
+def data_of(message: "Message", *, zeros: bool = False) -> dict[str, Any]:
+    """A message in its JSON form, which leaves out fields that are 0 unless `zeros`."""
     from google.protobuf.json_format import MessageToDict
 
-    return MessageToDict(message, preserving_proto_field_name=True)
+    return MessageToDict(
+        message, preserving_proto_field_name=True, always_print_fields_with_no_presence=zeros
+    )
 
 
 def show(data: object) -> None:
