@@ -7,7 +7,7 @@ from chargeyard.live.answer import Alert, Answer, Setpoint
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.events import parse_events
-from chargeyard.live.site.state import SiteState
+from chargeyard.live.site.state import MAX_OPEN, SiteState
 from chargeyard.model.parse import parse
 from chargeyard.runtime.logs import log
 from chargeyard.runtime.store import unpack
@@ -43,8 +43,9 @@ def loaded_from(stored: Stored) -> Loaded:
     announced, count = announced_by(dispatcher.answer()), 0
     for data in stored.readings:
         record = unpack(data, ReadingsRecord)
-        dispatcher.note(parse_events(map(to_data, record.events)), record.now)
-        count += len(record.events)
+        result = dispatcher.note(parse_events(map(to_data, record.events)), record.now)
+        # After an upgrade a reading may lead to a turn, which the next write must then store.
+        count += MAX_OPEN if isinstance(result, Answer) else len(record.events)
     dispatcher.settle()
     return Loaded(dispatcher, journal, stored.mark, stored.version, count, announced)
 

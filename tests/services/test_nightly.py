@@ -8,12 +8,13 @@ from chargeyard.client import ServiceError
 from chargeyard.model import InvalidInputError
 from chargeyard.nightly.dates import DailyTimes, day_of
 from chargeyard.records import plans
+from chargeyard.records.outlooks import write_outlook
 from chargeyard.runtime.store import key, pack, read
 from chargeyard.v1 import job_pb2 as pb
 from chargeyard.v1.plan_pb2 import Plan
 from chargeyard.v1.problem_pb2 import Problem
-from chargeyard.v1.records_pb2 import BatteryLevel
-from chargeyard.wire.bridge import timestamp
+from chargeyard.v1.records_pb2 import BatteryLevel, OutlookRecord
+from chargeyard.wire.bridge import timestamp, to_message
 from chargeyard_planner import attempts, jobs
 from chargeyard_planner.nightly import standing
 from chargeyard_planner.nightly.tick import tick
@@ -243,3 +244,85 @@ def test_deleting_the_site_ends_its_nightly_plans(stocked):
     stocked.client.intake.delete_site("north")
     assert stocked.tick(local(-4)) == []
     assert list(stocked.client.planner.list_schedules()) == []
+
+
+def test_without_a_live_site_a_date_starts_where_the_plan_before_it_ends(depot):
+    depot.client.intake.put_vehicles("north", [ev("bus", initial_percent=90)])
+    depot.prices(0, 72)
+    night = {"id": "t", "start": local(26), "end": local(30), "distance_km": 40}
+    depot.client.intake.put_trips("north", [night], DAY)
+    depot.trips(DAY + timedelta(days=1))
+    depot.tick(local(-4))
+    work_off(depot.store)
+    bus = depot.problem(depot.tick(local(20))[-1]).fleet.vehicles[0]
+    assert (bus.available_from, bus.final_percent) == (timestamp(local(30)), 90)
+    assert 50 <= bus.initial_percent <= 60
+
+
+def outlook(depot, hour, percent, peak_kw=0):
+    """As dispatch stores it: the bus will charge 10 kWh before 04:00."""
+    horizon = {"start": local(hour), "end": local(4), "step_minutes": 15}
+    tariff = {"currency": "NOK", "peak_so_far_kw": peak_kw}
+    rest = {
+        "horizon": horizon,
+        "tariff": tariff,
+        "fleet": {"vehicles": [ev("bus", initial_percent=percent)]},
+    }
+    plan = {
+        "schedules": [{"id": "bus", "periods": [{"start": local(1), "end": local(2), "kw": 10}]}]
+    }
+    record = to_message({"problem": rest, "plan": plan}, OutlookRecord)
+    write_outlook(depot.store, "north", record, 600)
+
+
+def test_a_date_starts_from_the_live_forecast_and_is_planned_again_when_that_drifts(stocked):
+    def starts(hour, percent):
+        outlook(stocked, hour, percent, peak_kw=44)
+        return [
+            stocked.problem(job).fleet.vehicles[0].initial_percent
+            for job in stocked.tick(local(hour))
+        ]
+
+    assert starts(-4, 50) == starts(-3, 45) == [60]
+    assert starts(-2, 35) == starts(-1, 50) == [60, 45]
+    assert starts(0, 10) == [60, 45, 20]
+    assert stocked.problem(stocked.tick(local(0))[-1]).tariff.peak_so_far_kw == 44
+    outlook(stocked, 0.5, 90)
+    assert len(stocked.tick(local(4))) == 3
+
+
+def test_the_next_date_s_first_trip_raises_the_final_level_and_needs_no_prices(depot):
+    depot.client.intake.put_vehicles("north", [ev("bus", initial_percent=30)])
+    depot.prices(4, 28)
+    depot.trips()
+    depot.tick(local(-4))
+    dawn = {"id": "t", "start": local(28), "end": local(33), "distance_km": 80}
+    depot.client.intake.put_trips("north", [dawn], DAY + timedelta(days=1))
+    assert depot.problem(depot.tick(local(-3))[-1]).fleet.vehicles[0].final_percent == 80
+
+
+def test_a_horizon_that_overlaps_the_next_holds_that_date_s_trips_too(stocked):
+    stocked.schedule(plan_at="20:00", horizon_start="04:00", horizon_hours=30)
+    stocked.trips(DAY + timedelta(days=1))
+    trips = stocked.problem(stocked.tick(local(-4))[-1]).fleet.trips
+    assert [(t.id[:2], t.start) for t in trips] == [
+        ("t", timestamp(local(8))),
+        ("t@", timestamp(local(32))),
+    ]
+
+
+def test_an_uploaded_peak_lapses_with_its_month_and_windows_are_kept_from_day_to_day(depot):
+    last, first = date(2100, 1, 31), date(2100, 2, 1)
+    for day in (last, first):
+        window = {"start": local(17, day), "end": local(19, day)}
+        terms = {
+            "peak_so_far_kw": 70,
+            "demand_charges": [{"id": "evening", "per_kw": 9, "windows": [window]}],
+        }
+        prices = [{"start": local(4, day), "end": local(28, day), "per_kwh": 1}]
+        depot.client.intake.put_prices("north", {"currency": "NOK", "prices": prices, **terms})
+        depot.trips(day)
+    tariffs = [depot.problem(job).tariff for job in depot.tick(local(20, last))]
+    assert [tariff.peak_so_far_kw for tariff in tariffs] == [70, 0]
+    starts = [[window.start for window in tariff.demand_charges[0].windows] for tariff in tariffs]
+    assert starts == [[timestamp(local(17, day))] for day in (last, first)]

@@ -86,9 +86,10 @@ def faults(folder: Path) -> Iterator[str]:
     found = sizes(folder)
     for name in _listed(folder):
         if name not in found:
-            yield f"the store's file {name} is gone"
+            yield f"its file {name} is gone"
         elif _kind(name) == "incr" and (sound := _sound(folder, name)).size < found[name]:
-            yield f"the store's file {name} is damaged: {_lost(found[name] - sound.size, sound)}"
+            lost = _lost(found[name] - sound.size, sound)
+            yield f"its append only file {name} is damaged: {lost}"
 
 
 def losses(folder: Path, before: dict[str, int], remembered: dict[str, int]) -> Iterator[str]:

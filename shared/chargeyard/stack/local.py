@@ -97,11 +97,12 @@ class Stack:
         try:
             return self._wait_until(lambda: reachable(embedded_store))
         except ChargeyardError as error:
+            ending = str(error).partition(":")[0]
             if fault := next(damage.faults(self._folder), None):
-                raise damage.needs_repair(self._folder, fault) from None
+                raise damage.needs_repair(self._folder, f"{ending}: {fault}") from None
             if re.search("append only|AOF|RDB", str(error)):
                 advice = "restore a backup into a new folder"
-                raise ChargeyardError(f"the store cannot read its files: {advice}") from None
+                raise ChargeyardError(f"{ending}, as it cannot read its files: {advice}") from None
             raise
 
     def _outside_store(self) -> Store:
