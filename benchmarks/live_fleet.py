@@ -10,7 +10,7 @@ from chargeyard.generate.fleet import pool
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.dispatcher import Dispatcher
 from chargeyard.live.site.state import FleetVehicle, SiteState
-from chargeyard.simulation.replay import Send, simulate
+from chargeyard.simulation.replay import SiteLink, simulate
 
 TITLE = "Live pool: Rottondi's tables"
 
@@ -80,7 +80,7 @@ def _wear(share: float, days: int) -> list[object]:
     return [len(km), f"{fmean(km):.0f}", *deviations]
 
 
-def _again(vehicles: dict[str, FleetVehicle], config: SiteConfig) -> Send:
+def _again(vehicles: dict[str, FleetVehicle], config: SiteConfig) -> SiteLink:
     """A new day for the same vehicles, which keep only their odometers."""
     problem = config.as_problem()
     assert problem.fleet is not None
@@ -91,4 +91,4 @@ def _again(vehicles: dict[str, FleetVehicle], config: SiteConfig) -> Send:
     start = problem.horizon.start.timestamp()
     dispatcher = Dispatcher(config, SiteState(now=start, vehicles=vehicles))
     dispatcher.configure()
-    return dispatcher.handle
+    return SiteLink.to(dispatcher)

@@ -1,11 +1,14 @@
 """`chargeyard simulate`: a problem replayed as events, and what was delivered as a plan."""
 
+import re
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 from typer.core import TyperCommand
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
     from chargeyard.live.config import SiteConfig
     from chargeyard.live.events import Event
     from chargeyard.model import Problem
-    from chargeyard.simulation.replay import Connect, Replay, Send
+    from chargeyard.nightly.dates import DailyTimes
+    from chargeyard.simulation.replay import Connect, Replay
 
 app = typer.Typer()
 
@@ -45,6 +49,17 @@ class _Day:
         float, _number("MINUTES", "Standard deviation of the end of a stay or trip.", 10_000)
     ] = 0
     energy_error: Annotated[float, _number("PERCENT", "Standard deviation of energy.", 100)] = 0
+    charger_faults: Annotated[float, _number("N", "Breakdowns a day per 100 chargers.", 1_000)] = 0
+    vehicle_faults: Annotated[float, _number("N", "Breakdowns a day per 100 vehicles.", 1_000)] = 0
+    nightly: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Plan each day at this time before it.")
+    ] = None
+    day_start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HH:MM", help="When each of those days begins. Default: as the first."
+        ),
+    ] = None
     seed: Annotated[int, _number("N", "For errors and policies that draw lots.", 2**31 - 1)] = 0
     notice: Annotated[float, _number("MINUTES", "How early a car reserves.", 10_080)] = 60
     time_limit: Annotated[
@@ -56,6 +71,9 @@ class _Day:
     replay_id: Annotated[
         str | None, typer.Option(metavar="ID", help="With --server: a site id that is not live.")
     ] = None
+
+    def errors(self) -> tuple[float, float, float, float]:
+        return self.stay_error, self.energy_error, self.charger_faults, self.vehicle_faults
 
 
 class _ManyHistories(TyperCommand):
@@ -91,7 +109,7 @@ def simulate(
     remarks = []
     if day.actual is not None:
         write_file(day.actual, replay.problem.to_json(indent=2))
-    elif day.stay_error or day.energy_error:
+    elif any(day.errors()):
         remarks = ["The plan fits the day with its errors. Add --actual FILE to keep that problem."]
     output.deliver(replay.problem, made, *remarks)
 
@@ -107,7 +125,8 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
             day.policy,
             history=[load_problem(path) for path in day.history or ()],
             plan=load_plan(day.plan) if day.plan else None,
-            errors=Errors(day.stay_error, day.energy_error),
+            errors=Errors(*day.errors()),
+            nightly=_daily_times(problem, day),
             seed=day.seed,
             notice_minutes=day.notice,
             connect=(
@@ -118,10 +137,29 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
         )
 
 
+def _daily_times(problem: "Problem", day: _Day) -> "DailyTimes | None":
+    from chargeyard.model.errors import invalid
+    from chargeyard.nightly.dates import DailyTimes
+
+    def clock(flag: str, text: str) -> time:
+        if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)):
+            raise invalid(flag, f"{text!r} is no time of day such as 20:00")
+        return time(int(found[1]), int(found[2]))
+
+    if day.nightly is None:
+        if day.day_start is not None:
+            raise invalid("--day-start", "applies only with --nightly")
+        return None
+    first = problem.horizon.start.astimezone(ZoneInfo(problem.site.time_zone)).time()
+    start = first if day.day_start is None else clock("--day-start", day.day_start)
+    return DailyTimes(clock("--nightly", day.nightly), start)
+
+
 @contextmanager
 def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
     """Replays on a site of its own, so that no live one is touched, and removes it afterwards."""
     from chargeyard.model import ChargeyardError
+    from chargeyard.simulation.replay import SiteLink
     from chargeyard.v1 import dispatch_events_pb2, dispatch_state_pb2
     from chargeyard.wire.bridge import to_message
     from chargeyard.wire.updates import answer_of
@@ -133,11 +171,11 @@ def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
             messages = (to_message(event, dispatch_events_pb2.Event) for event in events)
             return answer_of(client.dispatch.report(site_id, *messages, patient=True).update)
 
-        def connect(config: "SiteConfig") -> "Send":
+        def connect(config: "SiteConfig") -> SiteLink:
             named = to_message(config, dispatch_state_pb2.SiteConfig)
             named.site.id = site_id
             made.append(client.dispatch.put_site(named, only_if_new=True))
-            return send
+            return SiteLink(send, lambda: client.dispatch.get_rest_of_day(site_id))
 
         try:
             yield connect

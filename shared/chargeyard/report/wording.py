@@ -148,10 +148,12 @@ def headline(problem: Problem, summary: Summary) -> str:
     work, total = WORK[problem.kind], work_count(problem)
     if total == 0:
         return f"No {work.noun}s to plan"
-    if summary.unserved == 0:
-        return f"{'All ' if total > 1 else ''}{count(total, work.noun)} {work.served}"
-    done = f"{total - summary.unserved:,} of {count(total, work.noun)} {work.served}"
-    return f"{done}, {summary.unserved:,} {work.unserved}"
+    flat = summary.flat_trips or 0
+    done = f"{total - summary.unserved - flat:,} of {count(total, work.noun)} {work.served}"
+    if not (summary.unserved or flat):
+        done = f"{'All ' if total > 1 else ''}{count(total, work.noun)} {work.served}"
+    rest = {work.unserved: summary.unserved, "ran flat on the road": flat}
+    return ", ".join([done, *(f"{n:,} {words}" for words, n in rest.items() if n)])
 
 
 def figures(problem: Problem, summary: Summary) -> list[str]:

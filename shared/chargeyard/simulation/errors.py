@@ -1,11 +1,12 @@
 """The day as it really goes: seeded errors on the stays and energy that were announced."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime, timedelta
 
 from chargeyard.live.config import WORK
-from chargeyard.model import Horizon, Problem, Reservation, Session, Trip
+from chargeyard.model import Fleet, Horizon, Problem, Reservation, Session, Trip
+from chargeyard.simulation.breakdowns import Breakdown, breakdowns
 
 _SHORTEST = timedelta(minutes=1)
 _LEAST_SHARE = 0.05
@@ -13,13 +14,26 @@ _LEAST_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Errors:
-    """The standard deviations of normal errors on the end of a stay or trip, and on its energy."""
+    """How a day departs from what was announced."""
 
+    # The standard deviations of normal errors on the end of a stay or trip, and on its energy.
     stay_minutes: float = 0
     energy_percent: float = 0
+    # Breakdowns a day for every hundred chargers, and for every hundred fleet vehicles.
+    charger_faults: float = 0
+    vehicle_faults: float = 0
 
     def __bool__(self) -> bool:
-        return bool(self.stay_minutes or self.energy_percent)
+        return any(astuple(self))
+
+    def breakdowns(self, problem: Problem, seed: int) -> tuple[list[Breakdown], list[Breakdown]]:
+        """Those of a fleet's chargers, and those of its vehicles."""
+        chargers = (charger.id for charger in problem.site.chargers)
+        vehicles = (vehicle.id for vehicle in (problem.fleet or Fleet()).vehicles)
+        return (
+            list(breakdowns(chargers, self.charger_faults, problem.horizon, f"{seed} charger")),
+            list(breakdowns(vehicles, self.vehicle_faults, problem.horizon, f"{seed} vehicle")),
+        )
 
 
 def with_errors(problem: Problem, errors: Errors, seed: int) -> Problem:
@@ -44,7 +58,7 @@ def _disturbed(
 
     update: dict[str, object]
     if isinstance(row, Trip):
-        update = {"end": min(moved(row.start, row.end), horizon.end)}
+        update = {"end": moved(row.start, row.end)}
         if row.energy_kwh is None:
             update["distance_km"] = row.distance_km * share
         else:

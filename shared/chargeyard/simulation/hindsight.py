@@ -2,7 +2,8 @@
 
 from chargeyard.model import Objective, Plan, PlanStatus
 from chargeyard.model.goals import MAXIMISED, same
-from chargeyard.simulation.replay import PLANNING_SECONDS, Replay
+from chargeyard.simulation.planning import PLANNING_SECONDS
+from chargeyard.simulation.replay import Replay
 from chargeyard.solvers.solve import solve
 
 _WORDS = {"electric_km": "electric kilometres", "peak_kw": "peak", "missing_kwh": "missing charge"}

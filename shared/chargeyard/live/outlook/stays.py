@@ -1,6 +1,9 @@
 """The rest of one vehicle's day, and how its battery would fare on given blocks of charging."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import islice
+from operator import attrgetter
 from typing import NamedTuple
 
 from chargeyard.live.answer import Block
@@ -11,9 +14,11 @@ from chargeyard.live.site.timeline import HOUR, MOMENT
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Fleet, Vehicle
 
-# An overdue vehicle is expected at the next such mark of the clock, and later the later it is.
+# An overdue vehicle is expected at the next such mark of the clock.
 _PATIENCE_SECONDS = 300
-_STILL_TO_COME = 0.5  # of the time that it is overdue
+# Once it is later than this, something is wrong: it is expected to take as much longer again.
+_LONG_OVERDUE_SECONDS = HOUR
+_END = attrgetter("end")
 
 Chain = Sequence[OpenTrip]  # one vehicle's trips, in order
 
@@ -100,9 +105,13 @@ def levels_kwh(day: VehicleDay, blocks: Sequence[Block]) -> list[float]:
 
 
 def drawn_kwh(blocks: Sequence[Block], start: float, end: float) -> float:
-    """What the blocks give between two times."""
-    inside = (b for b in blocks if b.end > start and b.start < end) if start < end else ()
-    return sum(b.kw * (min(b.end, end) - max(b.start, start)) for b in inside) / HOUR
+    """What the blocks, which are in order, give between two times."""
+    first, seconds_kw = bisect_right(blocks, start, key=_END), 0.0
+    for begins, ends, kw, _ in islice(blocks, first, None) if start < end else ():
+        if begins >= end:
+            break
+        seconds_kw += kw * (min(ends, end) - max(begins, start))
+    return seconds_kw / HOUR
 
 
 def within(blocks: Sequence[Block], start: float, end: float) -> list[Block]:
@@ -144,5 +153,5 @@ def expected_blocks(site: LiveSite, day: VehicleDay) -> Sequence[Block]:
 def _expected(now: float, promised: float) -> float:
     if promised > now:
         return promised
-    soon = now + MOMENT + max(0.0, _STILL_TO_COME * (now - promised) - _PATIENCE_SECONDS)
+    soon = now + MOMENT + max(0.0, now - promised - _LONG_OVERDUE_SECONDS)
     return (soon // _PATIENCE_SECONDS + 1) * _PATIENCE_SECONDS

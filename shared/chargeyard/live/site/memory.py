@@ -41,16 +41,40 @@ class DepartureCounts:
     observed_until: float | None = None
 
 
+class Expectation(NamedTuple):
+    """What a vehicle on the road was forecast to do."""
+
+    back_at: float
+    level_kwh: float  # on its return
+    trip_kwh: float
+
+
+@dataclass(slots=True)
+class TripErrors:
+    """How wrong the forecasts of trips have been, as fading sums over those that have returned."""
+
+    weight: float = 0.0
+    energy: float = 0.0  # of the error, as a share of the trip's energy
+    energy_squared: float = 0.0
+    late_squared: float = 0.0  # of the delay in seconds
+
+
 @dataclass(slots=True)
 class FleetMemory:
-    """A fleet's charging as it now stands, and what it aims for."""
+    """A fleet's charging as it now stands, what it aims for, and when to look at it again."""
 
     following: bool = False  # whether a plan has been taken up
     upset: bool = False  # whether a trip of that plan has been in danger
-    review_at: float = 0.0
     blocks: dict[str, list[Block]] = field(default_factory=dict)  # in place of the plan's
     blocks_until: float = math.inf  # from then on the plan's hold again
     final_kwh: dict[str, float] = field(default_factory=dict)
+    lack_kwh: dict[str, float] = field(default_factory=dict)  # what the blocks leave of that
+    unforeseen_kw: float = 0.0  # of other load, when the blocks were last looked at
+    review_at: float = 0.0
+    unfinished: bool = False  # the last review ran out of time
+    asked_at: float = -math.inf  # for a deeper search
+    on_the_road: dict[str, Expectation] = field(default_factory=dict)
+    errors: TripErrors = field(default_factory=TripErrors)
 
 
 @dataclass(slots=True)

@@ -1,43 +1,46 @@
-"""Who drives what and charges when, from now on. Blocks that were changed live in the memory."""
+"""Who drives what and charges when, from now on, as one turn sees and changes it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from chargeyard.live.answer import Block
-from chargeyard.live.policies.fleet.duties.capacity import FreeCapacity
-from chargeyard.live.policies.fleet.duties.day import (
-    Forecast,
+from chargeyard.live.control.trips import needed_kwh
+from chargeyard.live.outlook.stays import (
+    Chain,
+    Stay,
     VehicleDay,
     day_of,
-    forecast,
-    usable_blocks,
+    is_late,
+    is_short,
+    levels_kwh,
+    scheduled,
+    within,
 )
-from chargeyard.live.policies.fleet.duties.fitting import Wish, fit
-from chargeyard.live.policy import Orders
+from chargeyard.live.policies.fleet.duties.margins import TripMargins
+from chargeyard.live.policies.fleet.duties.needs import Duty
+from chargeyard.live.policies.fleet.duties.tables import ChargingTables
 from chargeyard.live.site.state import NEVER, OpenTrip
+from chargeyard.live.site.timeline import HOUR, MOMENT
 from chargeyard.live.site.view import LiveSite
+from chargeyard.solvers.charging.rolling import Rescheduled
 
-# A vehicle that ends less than this below its target is not short.
-SHORT_KWH = 5e-4
+# Charging is worked out this far ahead: through tonight and all of tomorrow.
+_LOOK_AHEAD_SECONDS = 36 * HOUR
 
-Chains = Mapping[str, Sequence[OpenTrip]]
+Chains = Mapping[str, Chain]
 
 
-class Duty(NamedTuple):
-    """One vehicle's trips and charging, and how they will go."""
+class Failure(NamedTuple):
+    """A trip that its vehicle would not leave on in time."""
 
-    chain: Sequence[OpenTrip]
-    day: VehicleDay
-    blocks: list[list[Block]]  # by stay
-    forecast: Forecast
-    lack_kwh: float  # at the end
+    row: OpenTrip
+    vehicle_id: str
+    late: bool  # if not, it is short of charge
 
 
 class Agenda:
-    """The duties until `end`. New charging goes where it is cheapest, or else `soonest`."""
+    """The vehicles' days until `end`, when each is to hold its `final_kwh`."""
 
     def __init__(
         self,
@@ -45,156 +48,97 @@ class Agenda:
         end: float,
         chains: Chains,
         final_kwh: Mapping[str, float],
-        planned: Mapping[str, Sequence[Block]],
-        soonest: bool = False,
+        look_ahead_seconds: float = _LOOK_AHEAD_SECONDS,
     ) -> None:
         self.site, self.end, self._final_kwh = site, end, final_kwh
-        self._soonest, self._hurried = soonest, set[str]()
-        self.duties: dict[str, Duty] = {}
-        for name in site.vehicles:
-            chain, blocks = chains.get(name, ()), _recall(site, name, planned.get(name, ()))
-            day = day_of(site, name, chain, end)
-            self.duties[name] = duty = self._duty(chain, day, usable_blocks(site, day, blocks))
-            # What has become unusable must not come back when another has been given its place.
-            if sum(map(len, duty.blocks)) < sum(not site.due(block.end) for block in blocks):
-                _store(site, name, duty)
+        self.chains = {name: chains.get(name, ()) for name in site.vehicles}
+        self.days = {name: day_of(site, name, chain, end) for name, chain in self.chains.items()}
+        self._electric = [name for name, row in site.vehicles.items() if not row.combustion]
+        self.blocks: dict[str, Sequence[Block]] = {n: scheduled(site, n) for n in site.vehicles}
+        self.delayed: set[str] = set()  # the keys of trips that will wait for their charge
+        self.standing_by: set[str] = set()  # the vehicles to fill at once
+        self.attempt: Rescheduled | None = None  # the charging, if this turn has worked it out
+        self.margins = TripMargins(site)
+        self._levels: dict[str, list[float]] = {}
+        self._until = min(end, site.now + look_ahead_seconds)
+
+    def levels_kwh(self, name: str) -> list[float]:
+        """By stay, what the vehicle's battery will hold at its end."""
+        if name not in self._levels:
+            self._levels[name] = levels_kwh(self.days[name], self.blocks[name])
+        return self._levels[name]
+
+    def lack_kwh(self, name: str) -> float:
+        """What the vehicle will lack at the end."""
+        return max(self.due_kwh(self.days[name]) - self.levels_kwh(name)[-1], 0.0)
+
+    def failures(self) -> Iterator[Failure]:
+        """Each vehicle's first trip that would fail, as far as charging is worked out."""
+        for name, chain in self.chains.items():
+            for stay, level in (
+                zip(self.days[name].stays, self.levels_kwh(name), strict=True) if chain else ()
+            ):
+                late = is_late(self.site, stay)
+                short = is_short(stay, level) and stay.end <= self._until
+                if stay.trip and (late or (short and stay.trip.key not in self.delayed)):
+                    yield Failure(stay.trip, name, late)
+                    break
+
+    def assign(self, chains: Chains) -> None:
+        """Give these vehicles these trips. Their charging stays as it was until `recharge`."""
+        for name, chain in chains.items():
+            self.chains[name], self.days[name] = chain, day_of(self.site, name, chain, self.end)
+        self.changed()
+
+    def changed(self) -> None:
+        """Forget what was worked out from the days, the blocks and who is in a hurry."""
+        self.__dict__.pop("tables", None)
+        self._levels.clear()
 
     @cached_property
-    def capacity(self) -> FreeCapacity:
-        """What the duties leave free. Most turns change nothing, and never ask."""
-        spans = [(row.start, row.end) for row in self.site.state.trips.values()]
-        for duty in self.duties.values():
-            spans += [stay[:2] for stay in duty.day.stays]
-            spans += [block[:2] for row in duty.blocks for block in row]
-        capacity = FreeCapacity(self.site, self.end, (time for span in spans for time in span))
-        capacity.enter([(duty.day, duty.blocks) for duty in self.duties.values()])
-        return capacity
+    def tables(self) -> ChargingTables:
+        """The agenda as the charging solver takes it."""
+        return self.tables_with({})
 
-    def change(self, chains: Chains, may_end_short: bool = False) -> bool:
-        """Give these vehicles these trips and new charging, in this order, if all can drive them.
+    def tables_with(self, chains: Chains) -> ChargingTables:
+        """The same, were these vehicles to have these trips."""
+        days = self.days | {n: day_of(self.site, n, chain, self.end) for n, chain in chains.items()}
+        duties = {name: self._duty(days[name]) for name in self._electric}
+        return ChargingTables(self.site, duties, self._until)
 
-        Unless `may_end_short`, none may end the day with less than it would have.
-        """
-        days = {name: day_of(self.site, name, chain, self.end) for name, chain in chains.items()}
-        if not all(stay.on_time for day in days.values() for stay in day.stays):
-            return False
-        self._enter([self.duties[name] for name in chains], -1)
-        fitted: dict[str, Duty] = {}
-        for name, chain in chains.items():
-            duty = self._fitted(name, chain, days[name])
-            shorter = duty.lack_kwh > self.duties[name].lack_kwh + SHORT_KWH
-            if duty.forecast.failing or (shorter and not may_end_short):
-                self._enter(list(fitted.values()), -1)
-                self._enter([self.duties[name] for name in chains], 1)
-                return False
-            fitted[name] = duty
-            self._enter([duty], 1)
-        for name, duty in fitted.items():
-            self.duties[name] = duty
-            _store(self.site, name, duty)
-        return True
+    def recharge(self, attempt: Rescheduled) -> None:
+        """Take over a schedule that `tables` has found."""
+        for name, blocks in self.tables.blocks(attempt).items():
+            self.blocks[name] = [*blocks, *within(self.blocks[name], self._until, NEVER)]
+        self.attempt = attempt
+        self.changed()
 
-    def refit(self, name: str, chain: Sequence[OpenTrip], only_if_better: bool = False) -> None:
-        """Give the vehicle these trips and the best charging that is left, enough or not."""
-        before = self.duties[name]
-        self._enter([before], -1)
-        duty = self._fitted(name, chain, day_of(self.site, name, chain, self.end))
-        better = not duty.forecast.failing and duty.lack_kwh < before.lack_kwh - SHORT_KWH / 10
-        if better or not only_if_better:
-            self.duties[name] = duty
-            _store(self.site, name, duty)
-        self._enter([self.duties[name]], 1)
+    def remember(self) -> None:
+        """Make the charging that was worked out the site's schedule."""
+        site, memory = self.site, self.site.state.policy.fleet
+        memory.blocks = {n: within(self.blocks[n], site.now, self._until) for n in self._electric}
+        memory.blocks_until = self._until
 
-    def hurry(self, name: str) -> None:
-        """Bring the charging of the vehicle's present stay forward, if that harms nothing."""
-        self._hurried.add(name)
-        self.change({name: self.duties[name].chain})
+    def due_kwh(self, day: VehicleDay) -> float:
+        """One that is away at the end has no level to meet."""
+        return 0.0 if day.stays[-1].start > self.end + MOMENT else self._final_kwh[day.vehicle.id]
 
-    def make_room(self) -> None:
-        """Refit the vehicles whose blocks no longer fit the site, those that leave last first."""
-        if self.capacity.balanced():
-            return
-        for name in self.by_urgency()[::-1]:
-            duty = self.duties[name]
-            if any(duty.blocks) and self.capacity.overbooked(duty.day, duty.blocks):
-                self.refit(name, duty.chain)
-                if self.site.over():
-                    return
-
-    def by_urgency(self) -> list[str]:
-        """The vehicles in the order in which they next leave."""
-        chains = {name: duty.chain for name, duty in self.duties.items()}
-        return sorted(chains, key=lambda name: chains[name][0].start if chains[name] else NEVER)
-
-    def orders(self) -> Orders:
-        """What to do now."""
-        site, orders = self.site, Orders()
-        drivers = {row.trip.id: name for name, d in self.duties.items() for row in d.chain}
-        for name, row in site.state.trips.items():
-            if not row.released and drivers.get(name) != row.vehicle_id:
-                orders.vehicles[name] = drivers.get(name)
-        for name in self.by_urgency():
-            duty = self.duties[name]
-            orders.outlook += (block for row in duty.blocks for block in row)
-            if duty.chain and site.state.vehicles[name].away:
-                orders.wake_at = min(orders.wake_at, duty.day.stays[0].start)
-            if duty.day.car and duty.day.car.remaining_kwh and duty.blocks[0]:
-                block = duty.blocks[0][0]
-                orders.wake_at = min(
-                    orders.wake_at, block.end if site.due(block.start) else block.start
-                )
-                if site.due(block.start):
-                    orders.kw[name] = block.kw
-                    orders.chargers |= {name: block.charger_id} if site.chargers else {}
-        wanted = set(orders.chargers.values())
-        for car in site.state.cars.values() if wanted else ():
-            if car.charger_id in wanted:
-                orders.chargers.setdefault(car.id, None)
-        return orders
-
-    def _enter(self, duties: Sequence[Duty], sign: int) -> None:
-        self.capacity.enter([(duty.day, duty.blocks) for duty in duties], sign)
-
-    def _duty(self, chain: Sequence[OpenTrip], day: VehicleDay, blocks: list[list[Block]]) -> Duty:
-        ahead = forecast(day, blocks)
-        lack_kwh = self._final_kwh.get(day.vehicle.id, 0.0) - ahead.levels_kwh[-1][1]
-        return Duty(chain, day, blocks, ahead, max(lack_kwh, 0.0))
-
-    def _fitted(self, name: str, chain: Sequence[OpenTrip], day: VehicleDay) -> Duty:
-        for wish in self._wishes(name):
-            duty = self._duty(chain, day, fit(self.site, self.capacity, day, wish))
-            if not duty.forecast.failing and duty.lack_kwh <= SHORT_KWH:
-                break
-        return duty
-
-    def _wishes(self, name: str) -> Iterator[Wish]:
-        """The slots that it had come first. Under a demand charge, try not to raise the peak."""
-        capacity, had = self.capacity, [block for row in self.duties[name].blocks for block in row]
-        if self._soonest:
-            rank = capacity.grid.edges[:-1].copy()
-        else:
-            rank = (price := capacity.price()) - price.min()
-            new = np.ones(len(rank), dtype=np.bool_)
-            for block in had:
-                new[capacity.touched(block.start, block.end)] = False
-            rank += new * (rank.max() + 1)
-        if name in self._hurried:
-            present = capacity.slots(*self.duties[name].day.stays[0][:2])
-            rank[present] = capacity.grid.edges[present]
-        final_kwh, chargers = self._final_kwh.get(name, 0.0), frozenset(b.charger_id for b in had)
-        if capacity.grid.demand_price and not self._soonest:
-            yield Wish(final_kwh, rank, capacity.below_peak_kw(), chargers)
-        yield Wish(final_kwh, rank, np.full(len(rank), np.inf), chargers)
-
-
-def forget_changes(site: LiveSite) -> None:
-    """Go back to the planned blocks."""
-    site.state.policy.fleet.blocks.clear()
-
-
-def _store(site: LiveSite, name: str, duty: Duty) -> None:
-    site.state.policy.fleet.blocks[name] = [block for row in duty.blocks for block in row]
-
-
-def _recall(site: LiveSite, name: str, planned: Sequence[Block]) -> Sequence[Block]:
-    return site.state.policy.fleet.blocks.get(name, planned)
+    def _duty(self, day: VehicleDay) -> Duty:
+        site, vehicle = self.site, day.vehicle
+        status, urgent_kwh = site.state.vehicles[vehicle.id], 0.0
+        if status.late_for and not site.due(status.late_for.start.timestamp() + 2 * HOUR):
+            urgent_kwh = needed_kwh(site, vehicle.id, status.late_for)
+        if vehicle.id in self.standing_by:
+            urgent_kwh = vehicle.kwh_at(vehicle.max_percent)
+        stays = day.stays
+        if self.delayed and stays[0].trip and stays[0].trip.key in self.delayed:
+            # It charges at full power, but takes none that another trip cannot do without.
+            urgent_kwh, stays = stays[0].needed_kwh, [stays[0]._replace(needed_kwh=0), *stays[1:]]
+        if site.fleet.full_recharge and (
+            len(stays) > 1 or status.moved_at > -NEVER or status.sent_on
+        ):
+            last: Stay = stays[-1]._replace(needed_kwh=self.due_kwh(day))
+            stays = [*stays[:-1], last]
+        return Duty(
+            day._replace(stays=stays), self.blocks[vehicle.id], self.due_kwh(day), urgent_kwh
+        )

@@ -1,145 +1,140 @@
-"""Finding a way to serve a trip, trying the smaller changes to the agenda first."""
+"""Finding a trip a vehicle, with as few other changes as possible."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from chargeyard.live.answer import Block
 from chargeyard.live.control.trips import needed_kwh, obstacle
+from chargeyard.live.outlook.stays import Chain, day_of, is_late, is_short, levels_kwh
 from chargeyard.live.policies.fleet.duties.agenda import Agenda, Chains
-from chargeyard.live.policies.fleet.duties.day import day_of, forecast
-from chargeyard.live.site.state import OpenTrip
-from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.state import NEVER, OpenTrip
 
-# Of each kind of change, for each kind of vehicle.
-_MOST_TRIED = 6
-_IDLE_SECONDS = 3 * HOUR
-_VEHICLES_PER_STAND_BY = 40
+_MOST_TAKERS = 24  # the vehicles that are looked at for one trip
+_MOST_TRADED = 4  # a longer trade is of the whole rest of two days
+_MOST_TESTED = 4  # changes of each sort that the charging solver is asked about
+_NO_KWH = 1e-3
 
 
-def rescue(agenda: Agenda, name: str, row: OpenTrip) -> list[OpenTrip]:
-    """Save a trip that this vehicle would fail. Returns the trips that are left without one."""
-    chain = agenda.duties[name].chain
-    failing = agenda.duties[name].forecast.failing
-    if failing and failing.on_time:
-        agenda.refit(name, chain)
-        failing = agenda.duties[name].forecast.failing
-        if not failing or failing.end > row.start or _borrow(agenda, name, chain, row, False):
-            return []
-    agenda.refit(name, [other for other in chain if other is not row])
-    if place(agenda, row, name):
-        return []
-    if _borrow(agenda, name, chain, row, not agenda.site.fleet.full_recharge):
-        return []
-    return insist(agenda, row, name)
+class _Option(NamedTuple):
+    """New chains for one or two vehicles. The fields are in the order of preference."""
+
+    combustion: bool
+    lack_kwh: float  # more than now, at the end, even if they had the site to themselves
+    short_kwh: float  # of a safe level for their trips, as charging now stands
+    moved: int  # trips that change hands
+    chains: Chains
 
 
-def place(
-    agenda: Agenda, row: OpenTrip, giver: str | None = None, may_end_short: bool = False
-) -> bool:
-    """Find the trip a vehicle, at no other trip's expense. It may trade days with `giver`."""
-    return any(agenda.change(chains, may_end_short) for chains in _moves(agenda, row, giver))
+def place(agenda: Agenda, row: OpenTrip, giver: str | None = None, at_a_loss: bool = False) -> bool:
+    """Give the trip a vehicle, at no other trip's expense. That one may trade trips with `giver`.
 
-
-def insist(agenda: Agenda, row: OpenTrip, giver: str | None = None) -> list[OpenTrip]:
-    """Place the trip though a battery ends short, or else in the place of a later trip.
-
-    The later one has more time for something to turn up. Returns the trips left without a vehicle.
+    Only `at_a_loss` may batteries end the day with less than they would have.
     """
-    may_end_short = not agenda.site.fleet.full_recharge
-    if may_end_short and place(agenda, row, giver, may_end_short):
-        return []
+    options = sorted(_options(agenda, row, giver), key=lambda option: option[:-1])
+    for combustion in (False, True):
+        suited = (o for o in options if o.combustion == combustion and not o.lack_kwh)
+        if any(_adopt(agenda, option, False) for option in islice(suited, _MOST_TESTED)):
+            return True
+    options.sort(key=lambda option: option[1:-1])
+    at_a_loss = at_a_loss and not agenda.site.fleet.full_recharge
+    return at_a_loss and any(_adopt(agenda, option, True) for option in options[:_MOST_TESTED])
+
+
+def displace(agenda: Agenda, row: OpenTrip) -> OpenTrip | None:
+    """Serve the trip in place of a later one, which has more time for something to turn up."""
     swaps = []
     for name in _takers(agenda, row):
-        chain = agenda.duties[name].chain
+        chain = agenda.chains[name]
         later = next((other for other in chain if other.start >= row.start), None)
         if later is not None and later.start > row.start:
-            swaps.append((later, {name: [row if other is later else other for other in chain]}))
+            chains = {name: [row if other is later else other for other in chain]}
+            swaps += [(later, option)] if (option := _weigh(agenda, chains)) else []
     swaps.sort(key=lambda swap: -swap[0].start)
-    for later, chains in islice((s for s in swaps if _conceivable(agenda, s[1])), _MOST_TRIED):
-        if agenda.change(chains, may_end_short):
-            return [later]
-    return [row]
+    at_a_loss = not agenda.site.fleet.full_recharge
+    return next((later for later, o in swaps[:_MOST_TESTED] if _adopt(agenda, o, at_a_loss)), None)
 
 
-def _borrow(
-    agenda: Agenda, name: str, chain: Sequence[OpenTrip], row: OpenTrip, may_end_short: bool
-) -> bool:
-    """Let the vehicle choose its charging before one, two, four or eight that can wait longer."""
-    lenders = [
-        other
-        for other in agenda.by_urgency()[::-1]
-        if other != name
-        and any(block.start < row.start for stay in agenda.duties[other].blocks for block in stay)
-    ]
-    return any(
-        agenda.change(
-            {name: chain} | {other: agenda.duties[other].chain for other in lenders[:count][::-1]},
-            may_end_short,
-        )
-        for count in (1, 2, 4, 8)
-        if count < 2 * len(lenders) and not agenda.site.due(row.start)
-    )
-
-
-def _moves(agenda: Agenda, row: OpenTrip, giver: str | None) -> Iterator[Chains]:
-    """The trip alone to another vehicle, electric first; then trades of the rest of two days."""
-    site, duties = agenda.site, agenda.duties
-    takers = [name for name in _takers(agenda, row) if name != giver]
-    kinds = [[n for n in takers if site.vehicles[n].combustion == kind] for kind in (False, True)]
-    for names in kinds:
-        moves = ({n: sorted([*duties[n].chain, row], key=lambda r: r.start)} for n in names)
-        yield from islice(filter(partial(_conceivable, agenda), moves), _MOST_TRIED)
-    for names in kinds if giver is not None else ():
-        trades = [_trade(agenda, row, giver or "", name) for name in names]
-        trades.sort(
-            key=lambda chains: sum(r.start >= row.start for c in chains.values() for r in c)
-        )
-        yield from islice(filter(partial(_conceivable, agenda), trades), _MOST_TRIED)
-
-
-def _takers(agenda: Agenda, row: OpenTrip) -> list[str]:
-    """The vehicles that are at the site when the trip leaves, the best charged for it first."""
-    site, spare_kwh = agenda.site, {}
-    for name, (_, day, _, ahead, _) in agenda.duties.items():
-        for stay, (_, level_kwh) in zip(day.stays, ahead.levels_kwh, strict=True):
-            there = stay.start <= max(row.start, site.now) + 1e-3 and row.start <= stay.end
-            if there and day.vehicle.may_take(row.trip):
-                spare_kwh[name] = level_kwh - needed_kwh(site, name, row.trip)
-    if site.due(row.start):
-        spare_kwh = {n: kwh for n, kwh in spare_kwh.items() if not obstacle(site, n, row.trip)}
-    return sorted(spare_kwh, key=lambda name: -spare_kwh[name])
-
-
-def _trade(agenda: Agenda, row: OpenTrip, giver: str, taker: str) -> Chains:
-    def parts(name: str) -> tuple[list[OpenTrip], list[OpenTrip]]:
-        chain = agenda.duties[name].chain
-        return [r for r in chain if r.start < row.start], [r for r in chain if r.start >= row.start]
-
-    (own_head, own_tail), (other_head, other_tail) = parts(giver), parts(taker)
-    return {taker: [*other_head, row, *own_tail], giver: [*own_head, *other_tail]}
-
-
-def _conceivable(agenda: Agenda, chains: Chains) -> bool:
-    """Whether the vehicles could drive these trips if each had the site to itself."""
-    for name, chain in chains.items():
-        day = day_of(agenda.site, name, chain, agenda.end)
-        kw = day.vehicle.max_charge_kw or 0
-        ahead = forecast(day, [[Block(stay.start, stay.end, kw)] for stay in day.stays])
-        if ahead.failing:
+def _adopt(agenda: Agenda, option: _Option, at_a_loss: bool) -> bool:
+    """Make the change if the site can charge for it."""
+    if not (option.combustion and len(option.chains) == 1):
+        before = agenda.tables.solver.soonest
+        after = agenda.tables_with(option.chains).solver.soonest
+        if after.short_kwh > before.short_kwh + _NO_KWH:
             return False
+        if after.loss > before.loss + _NO_KWH and not at_a_loss:
+            return False
+    agenda.assign(option.chains)
     return True
 
 
-def stand_by(agenda: Agenda) -> None:
-    """Fill a few of the vehicles that are not needed soon, so that one can step in at once."""
-    site = agenda.site
-    idle = [
-        (car.remaining_kwh, name)
-        for name, duty in agenda.duties.items()
-        if (car := duty.day.car) and duty.day.stays[0].end > site.now + _IDLE_SECONDS
-    ]
-    for remaining_kwh, name in sorted(idle)[: 2 + len(site.vehicles) // _VEHICLES_PER_STAND_BY]:
-        blocks = agenda.duties[name].blocks[0]
-        if remaining_kwh and blocks and not site.due(blocks[0].start):
-            agenda.hurry(name)
+def _options(agenda: Agenda, row: OpenTrip, giver: str | None) -> Iterator[_Option]:
+    """For each vehicle: the trip alone or, failing that, the shortest trade with `giver`."""
+    for name in _takers(agenda, row):
+        if name == giver:
+            continue
+        chain = agenda.chains[name]
+        if option := _weigh(agenda, {name: _in_order([*chain, row])}):
+            yield option
+        elif giver is not None:
+            trades = (_weigh(agenda, chains) for chains in _trades(agenda, row, giver, name))
+            yield from islice(filter(None, trades), 1)
+
+
+def _trades(agenda: Agenda, row: OpenTrip, giver: str, taker: str) -> Iterator[Chains]:
+    """The two vehicles exchange their trips from this one on, for longer and longer."""
+    own, theirs = agenda.chains[giver], agenda.chains[taker]
+    later = sorted(other.start for other in (*own, *theirs) if other.start >= row.start)
+    for last in (*later[:_MOST_TRADED], NEVER):
+
+        def parts(chain: Chain, last: float = last) -> tuple[list[OpenTrip], list[OpenTrip]]:
+            given = [other for other in chain if row.start <= other.start <= last]
+            return [other for other in chain if not row.start <= other.start <= last], given
+
+        (own_kept, own_given), (kept, given) = parts(own), parts(theirs)
+        yield {taker: _in_order([*kept, row, *own_given]), giver: _in_order([*own_kept, *given])}
+
+
+def _takers(agenda: Agenda, row: OpenTrip) -> list[str]:
+    """The vehicles that are free when the trip leaves, the best charged for it first."""
+    site, spare_kwh = agenda.site, {}
+    for name, day in agenda.days.items():
+        index = sum(other.start < row.start for other in agenda.chains[name])
+        free = day.stays[index].start <= max(row.start, site.now) and day.vehicle.may_take(row.trip)
+        if free and not (site.due(row.start) and obstacle(site, name, row.trip)):
+            level_kwh = agenda.levels_kwh(name)[index]
+            spare_kwh[name] = level_kwh - needed_kwh(site, name, row.trip)
+    takers = sorted(spare_kwh, key=lambda name: -spare_kwh[name])
+    electric = [name for name in takers if not site.vehicles[name].combustion]
+    others = [name for name in takers if site.vehicles[name].combustion]
+    return electric[:_MOST_TAKERS] + others[:_MOST_TAKERS]
+
+
+def _weigh(agenda: Agenda, chains: Chains) -> _Option | None:
+    """None if the vehicles could not drive these trips even with the site to themselves."""
+    site, lack_kwh, short_kwh, moved = agenda.site, 0.0, 0.0, 0
+    for name, chain in chains.items():
+        day = day_of(site, name, chain, agenda.end)
+        if any(is_late(site, stay) for stay in day.stays):
+            return None
+        at_best = levels_kwh(day, [Block(site.now, agenda.end, site.best_kw(name))])
+        if any(map(is_short, day.stays, at_best)):
+            return None
+        lack_kwh += max(agenda.due_kwh(day) - at_best[-1], 0.0) - agenda.lack_kwh(name)
+        levels = zip(day.stays, levels_kwh(day, agenda.blocks[name]), strict=True)
+        short_kwh += (
+            max(
+                max(agenda.margins.safe_kwh(stay) - level, 0.0)
+                for stay, level in levels
+                if stay.trip
+            )
+            if chain
+            else 0.0
+        )
+        moved += sum(row.vehicle_id != name for row in chain)
+    combustion = site.vehicles[next(iter(chains))].combustion
+    return _Option(combustion, lack_kwh * (lack_kwh > _NO_KWH), round(short_kwh, 1), moved, chains)
+
+
+def _in_order(rows: list[OpenTrip]) -> list[OpenTrip]:
+    return sorted(rows, key=lambda row: row.start)

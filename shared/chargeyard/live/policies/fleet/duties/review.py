@@ -1,27 +1,138 @@
-"""What a turn looks at again. Trying everything at every event would take too long."""
+"""When to look at the agenda again, and what for. Doing so at every turn would take too long."""
 
-from collections.abc import Collection
-from typing import NamedTuple
-
+from chargeyard.live.policies.fleet.duties.agenda import Agenda
+from chargeyard.live.site.state import NEVER, OpenTrip
+from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 
-_OF_SUPPLY = frozenset(
-    {"day_planned", "limit_update", "base_load_update", "charger_offline", "charger_online"}
+_OF_SERVICE = frozenset(
+    {
+        "vehicle_out_of_service",
+        "vehicle_in_service",
+        "charger_out_of_service",
+        "charger_in_service",
+        "charger_offline",
+        "charger_online",
+    }
 )
+# After these another schedule may be cheaper, even if the present one still works.
+_OF_THE_BILL = frozenset({"price_update", "base_load_update", "limit_update", "peak_update"})
+_ROUTINE = frozenset({"tick", "meter_reading", "circuit_reading"})
+_NO_LACK_KWH = 0.01
+# A smaller change in what the building draws beyond its forecast waits for the next step.
+_BASE_SHARE = 0.01  # of the charging load
+_LEAST_BASE_KW = 1.0
+# A trip with no vehicle is tried again at every review in its last hour.
+_RETRY_SECONDS = HOUR
+_CATCH_UP_SECONDS = 2.0  # after a turn that ran out of time
+_BETWEEN_PLANS_SECONDS = HOUR
+_LACK_SHARE = 0.02  # of a battery: lacking more than this at the end calls for a deeper search
 
 
-class Review(NamedTuple):
-    """Whether to check the blocks against the site, and which short vehicles to try to fill."""
-
-    supply: bool
-    vehicles: Collection[str]
-
-
-def up_for_review(site: LiveSite) -> Review:
-    """Everything once a step and when the supply changes; otherwise the vehicles just back."""
+def review_is_due(site: LiveSite) -> bool:
+    """At each step, when a trip or a vehicle is due, and after any event but a routine one."""
     memory = site.state.policy.fleet
-    changed = any(not _OF_SUPPLY.isdisjoint(event.kinds) for event in site.news)
-    if changed or site.due(memory.review_at):
-        memory.review_at = site.step_after(site.now)
-        return Review(True, site.vehicles)
-    return Review(False, {e.vehicle_returned.vehicle_id for e in site.news if e.vehicle_returned})
+    return (
+        site.due(memory.review_at)
+        or not memory.following
+        or not _kinds(site) <= _ROUTINE
+        or _base_has_moved(site)
+    )
+
+
+def is_off_course(agenda: Agenda, taken_up: bool) -> bool:
+    """Whether the charging has to be worked out again, or may gain from that.
+
+    A plan that has just been `taken_up` may have been made for another state of the site.
+    """
+    site, memory = agenda.site, agenda.site.state.policy.fleet
+    moved, memory.unforeseen_kw = _base_has_moved(site), _unforeseen_kw(site)
+    kinds, unfinished = _kinds(site), memory.unfinished
+    if moved or unfinished or not kinds.isdisjoint(_OF_SERVICE | _OF_THE_BILL):
+        return True
+    cancelled = (event.cancel.id for event in site.news if event.cancel)
+    if any(memory.upset or max(site.state.closed_runs.get(n, [0])) > site.now for n in cancelled):
+        return True
+    if any(status.late_for for status in site.state.vehicles.values()) or any(agenda.failures()):
+        return True
+    if any(agenda.lack_kwh(n) > memory.lack_kwh.get(n, 0.0) + _NO_LACK_KWH for n in agenda.days):
+        return True
+    return taken_up and agenda.tables.overloaded()
+
+
+def to_serve(agenda: Agenda) -> list[OpenTrip]:
+    """The trips without a vehicle that are worth another try now."""
+    site, kinds = agenda.site, _kinds(agenda.site)
+    driven = {id(row) for chain in agenda.chains.values() for row in chain}
+    asked = {event.trip_requested.id for event in site.news if event.trip_requested}
+    freed = site.state.policy.fleet.unfinished or not kinds.isdisjoint(
+        {*_OF_SERVICE, *_OF_THE_BILL, "cancel", "vehicle_returned", "day_planned"}
+    )
+    planned = site.state.plan.assignments
+    return [
+        row
+        for row in site.state.open_trips().values()
+        if not (row.released or id(row) in driven)
+        and (
+            row.trip.id in asked
+            or site.due(row.start - _RETRY_SECONDS)
+            or (freed and (row.told_at or row.key in planned))
+        )
+    ]
+
+
+def next_review(agenda: Agenda) -> float:
+    """The next step, departure or expected return; or at once, if this turn ran out of time."""
+    site, memory = agenda.site, agenda.site.state.policy.fleet
+    memory.unfinished = agenda.attempt is not None and site.over() and not memory.unfinished
+    times = [
+        site.step_after(site.now),
+        site.now + _CATCH_UP_SECONDS if memory.unfinished else NEVER,
+    ]
+    times += (row.start for row in site.state.trips.values())
+    times += (day.stays[0].start for day in agenda.days.values())
+    return min(time for time in times if not site.due(time))
+
+
+def plan_wanted(agenda: Agenda) -> str:
+    """Why a search over all assignments is worth its time now, if it is."""
+    site, memory = agenda.site, agenda.site.state.policy.fleet
+    if agenda.attempt is None or not site.due(memory.asked_at + _BETWEEN_PLANS_SECONDS):
+        return ""
+    driven = {id(row) for chain in agenda.chains.values() for row in chain}
+    ahead = [r for r in site.state.open_trips().values() if not (r.released or site.due(r.start))]
+    lost = [
+        r
+        for r in ahead
+        if id(r) not in driven and (r.told_at or r.key in site.state.plan.assignments)
+    ]
+    short = [
+        name
+        for name, kwh in memory.lack_kwh.items()
+        if kwh > _LACK_SHARE * (site.vehicles[name].battery_kwh or 0)
+    ]
+    reason = ""
+    if lost:
+        reason = f"trip {lost[0].trip.id!r} has no vehicle"
+    elif ahead and agenda.delayed:
+        reason = "a trip will leave late"
+    elif ahead and short:
+        reason = f"{short[0]!r} will end the day short"
+    elif ahead and any(kind.endswith("service") for kind in _kinds(site)):
+        reason = "equipment has gone out of service or come back"
+    memory.asked_at = site.now if reason else memory.asked_at
+    return reason
+
+
+def _kinds(site: LiveSite) -> set[str]:
+    return {kind for event in site.news for kind in event.kinds}
+
+
+def _unforeseen_kw(site: LiveSite) -> float:
+    return sum(row.base_kw - (row.forecast_kw or 0.0) for row in site.state.readings.values())
+
+
+def _base_has_moved(site: LiveSite) -> bool:
+    load_kw = sum(car.planned_kw for car in site.state.cars.values())
+    change_kw = abs(_unforeseen_kw(site) - site.state.policy.fleet.unforeseen_kw)
+    return change_kw > max(_BASE_SHARE * load_kw, _LEAST_BASE_KW)

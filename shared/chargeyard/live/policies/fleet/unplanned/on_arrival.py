@@ -4,11 +4,11 @@ from functools import partial
 
 from chargeyard.live.control.seating import seat_waiting
 from chargeyard.live.control.sharing import in_turn
-from chargeyard.live.policies.fleet.duties.agenda import SHORT_KWH, Agenda
-from chargeyard.live.policies.fleet.duties.review import up_for_review
+from chargeyard.live.policies.fleet.duties.agenda import Agenda
+from chargeyard.live.policies.fleet.duties.following import follow_schedule
 from chargeyard.live.policies.fleet.unplanned.sending import Order, send
 from chargeyard.live.policy import Orders, Policy
-from chargeyard.live.site.state import NO_KW, Car, OpenTrip
+from chargeyard.live.site.state import NEVER, NO_KW, Car, OpenTrip
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import EVERYTHING, Feature
@@ -60,18 +60,22 @@ def _all_or_nothing(site: LiveSite, cars: list[Car]) -> dict[str, float]:
 def _booked(site: LiveSite, order: Order) -> Orders:
     """A vehicle leaves only once the power and the charger for its refill are set aside."""
     full_kwh = {name: v.kwh_at(v.max_percent) for name, v in site.vehicles.items()}
-    last_end = max((row.end for row in site.state.trips.values() if site.due(row.start)), default=0)
+    state, memory = site.state, site.state.policy.fleet
+    last_end = max((row.end for row in state.trips.values() if site.due(row.start)), default=0)
     end = min(site.end, max(site.now, last_end) + _LOOK_AHEAD_SECONDS)
-    agenda, review = Agenda(site, end, {}, full_kwh, {}, soonest=True), up_for_review(site)
-    if review.supply:
-        agenda.make_room()
-    for name, duty in sorted(agenda.duties.items(), key=lambda row: row[1].day.stays[0].start):
-        if duty.lack_kwh > SHORT_KWH and name in review.vehicles and not site.over():
-            agenda.refit(name, (), only_if_better=True)
+    agenda = Agenda(site, end, {}, full_kwh, look_ahead_seconds=NEVER)
 
     def refills(name: str, row: OpenTrip) -> bool:
-        return agenda.change({name: [row]})
+        before, after = (agenda.tables_with(c).solver.soonest for c in ({}, {name: [row]}))
+        if booked := after.short_kwh <= before.short_kwh:
+            agenda.assign({name: [row]})
+            agenda.recharge(agenda.tables.solver.soonest)
+        return booked
 
-    sent, orders = send(site, order, refills), agenda.orders()
-    orders.vehicles, orders.refusals = sent.vehicles, sent.refusals
-    return orders
+    if site.due(memory.review_at) or any(not event.tick for event in site.news):
+        agenda.recharge(agenda.tables.solver.soonest)
+        memory.review_at = site.step_after(site.now)
+    orders = send(site, order, refills)
+    if agenda.attempt is not None:
+        agenda.remember()
+    return follow_schedule(site, orders)

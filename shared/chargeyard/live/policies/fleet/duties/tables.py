@@ -1,0 +1,124 @@
+"""A live fleet set before the charging solver, and the solver's answer as blocks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from chargeyard.live.answer import Block
+from chargeyard.live.control.seating import is_stranded, plug_ins_used
+from chargeyard.live.outlook.stays import within
+from chargeyard.live.policies.fleet.duties.following import is_charge_over
+from chargeyard.live.policies.fleet.duties.needs import Duty, needs_of_duties
+from chargeyard.live.policies.fleet.duties.slots import on_slots, slot_edges
+from chargeyard.live.site.state import NEVER
+from chargeyard.live.site.timeline import HOUR
+from chargeyard.live.site.view import LiveSite
+from chargeyard.model import Problem
+from chargeyard.solvers.charging.rolling import Present, Rescheduled, Rescheduler
+from chargeyard.solvers.charging.site import build_site, circuit_loads
+from chargeyard.solvers.charging.windows import stay_at
+from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.phases.relaxed import in_kw
+from chargeyard.solvers.toolkit.arrays import Floats, Ints
+
+_OVER_KW = 1e-3
+
+
+class ChargingTables:
+    """From now until `end`. Beyond that, each vehicle's blocks are taken to stand."""
+
+    def __init__(self, site: LiveSite, duties: Mapping[str, Duty], end: float) -> None:
+        self._site, self._names = site, list(duties)
+        # An uninterrupted charge that has begun stays as it is.
+        self._fixed = [_under_way(site, duty) for duty in duties.values()]
+        pairs = zip(duties.values(), self._fixed, strict=True)
+        self._duties = [duty.after(fixed).until(end) for duty, fixed in pairs]
+        self._chargers = [name for name in site.chargers if site.works(name)]
+        moments = [time for duty in self._duties for stay in duty.day.stays for time in stay[:2]]
+        moments += [block.end for blocks in self._fixed for block in blocks or ()]
+        self._edges = slot_edges(site, moments, len(duties), end)
+        self._grid = self._free_grid()
+        bare, padded = needs_of_duties(site, self._duties, self._edges)
+        self._arrays = build_site(self._working_site(), self._grid, bare)
+        aims = self._arrays._replace(vehicles=padded.vehicles, stays=padded.stays)
+        self._present = self._as_it_stands()
+        self.solver = Rescheduler(self._arrays, aims, self._grid, self._present)
+
+    def overloaded(self) -> bool:
+        """Whether the blocks as they stood ask too much of a circuit, or for a failed outlet."""
+        kw, charger = self._present.earlier_kw, self._present.earlier_charger
+        if self._site.chargers and (charger[kw > 0] < 0).any():
+            return True
+        too_much = kw > self._arrays.vehicles["max_kw"][:, None] + _OVER_KW
+        load_kw = circuit_loads(self._arrays, kw, charger)
+        return bool(too_much.any() or (load_kw > self._grid.headroom_kw + _OVER_KW).any())
+
+    def blocks(self, attempt: Rescheduled) -> dict[str, list[Block]]:
+        """By vehicle, the schedule as blocks."""
+        charger = attempt.charger if self._chargers else None
+        found = self._grid.charges(self._names, attempt.kw, charger, self._chargers)
+        at = dict(zip(self._grid.edges.tolist(), self._edges.tolist(), strict=True))
+        new = {n: [Block(at[c.start], at[c.end], *c[2:]) for c in row] for n, row in found.items()}
+        pairs = zip(self._names, self._fixed, strict=True)
+        return {name: [*(fixed or ()), *new.get(name, ())] for name, fixed in pairs}
+
+    def _free_grid(self) -> Grid:
+        site, grid = self._site, self._site.grid(self._edges.tolist())
+        for name, blocks in zip(self._names, self._fixed, strict=True):
+            if blocks:
+                (kw,), _ = on_slots(self._edges, [blocks], {})
+                path = site.path(site.state.cars[name])
+                grid.headroom_kw[path] = np.maximum(grid.headroom_kw[path] - kw, 0)
+                grid.base_kw[:] += kw
+        return grid
+
+    def _working_site(self) -> Problem:
+        config, problem = self._site.config, self._site.config.as_problem()
+        chargers = tuple(self._site.chargers[name] for name in self._chargers)
+        update = {
+            "site": config.site.model_copy(update={"chargers": chargers}),
+            "horizon": problem.horizon.model_copy(update={"step_minutes": config.step_minutes}),
+        }
+        problem = problem.model_copy(update=update)
+        return in_kw(problem) if self._site.amperes else problem
+
+    def _as_it_stands(self) -> Present:
+        site, count = self._site, len(self._duties)
+        numbers: dict[str | None, int] = {name: n for n, name in enumerate(self._chargers)}
+        seat, plug_ins = np.full(count, -1, dtype=np.int64), np.zeros(count, dtype=np.int64)
+        urgent: list[list[Block]] = [[] for _ in range(count)]
+        for number, (day, _, _, urgent_kwh) in enumerate(self._duties):
+            if (car := day.car) is None or not site.due(day.stays[0].start):
+                continue
+            plug_ins[number] = plug_ins_used(site, car) if site.chargers else 0
+            if car.charger_id and not is_stranded(site, car):
+                seat[number] = numbers[car.charger_id]
+                plug_ins[number] += not car.powered
+            lack_kwh = (urgent_kwh - day.level_kwh) / day.vehicle.efficiency
+            if lack_kwh > 0 and (kw := site.best_kw(car.id)):
+                urgent[number] = [
+                    Block(site.now, min(site.now + lack_kwh / kw * HOUR, day.stays[0].end), kw)
+                ]
+        kw_by_slot, charger = on_slots(self._edges, [d.blocks for d in self._duties], numbers)
+        kw_by_slot *= stay_at(self._arrays) >= 0
+        urgent_kw = on_slots(self._edges, urgent, numbers)[0]
+        return Present(seat, plug_ins, *self._handovers(), kw_by_slot, charger, urgent_kw)
+
+    def _handovers(self) -> tuple[Ints, Floats]:
+        """By charger, the vehicle that last used it, and the hour from which another may."""
+        site = self._site
+        uses = dict.fromkeys(self._chargers, (-1, -NEVER))
+        for blocks in self._fixed:
+            if blocks and blocks[-1].charger_id in uses:
+                uses[blocks[-1].charger_id or ""] = -1, blocks[-1].end
+        user, until = np.array(list(uses.values())).reshape(-1, 2).T
+        clear_at = (until + site.config.site.handover_minutes * 60 - site.now).clip(0) / HOUR
+        return user.astype(np.int64), clear_at
+
+
+def _under_way(site: LiveSite, duty: Duty) -> list[Block] | None:
+    """What is left of an uninterrupted charge in this stay, if one has begun."""
+    car = duty.day.car
+    if not (site.fleet.uninterrupted and car and plug_ins_used(site, car)):
+        return None
+    return [] if is_charge_over(car) else within(duty.blocks, site.now, duty.day.stays[0].end)
