@@ -15,6 +15,7 @@ from chargeyard.formats.ocpp_settings import ChargerSettings
 from chargeyard.model import InvalidInputError, parse_plan
 from tests.support.build import START, diesel, ev, problem, session, span
 from tests.support.ocpp import assert_valid
+from tests.support.phases import fused, wallboxes
 
 VERSIONS = ["1.6", "2.0.1"]
 LATER = START + timedelta(minutes=5)
@@ -149,6 +150,59 @@ def test_cars_that_share_a_charger_share_its_profile():
     assert periods_of(left.payload) == [(0, 5000), (3600, 7000), (7200, 0)]
     assert profile_of(left.payload)["stackLevel"] == 4
     assert schedule_of(right.payload)["chargingRateUnit"] == "A"
+
+
+@pytest.mark.parametrize("stack_level", [0, 1])
+def test_a_transaction_s_setpoint_ends_in_the_default_and_not_in_an_older_one(stack_level):
+    settings = ChargerSettings(stack_level=stack_level, default_kw=2)
+    payload = setpoint_request(settings, 5, START, LATER, "7")
+    assert [limit_at(t, payload) for t in (-60, 299, 300, 10**8)] == [5000, 5000, 2000, 2000]
+    assert "validTo" not in profile_of(payload)
+
+
+def test_tomorrow_s_plan_leaves_today_s_alone_and_a_setpoint_replaces_both():
+    def sent(day):
+        times = {"start": START + timedelta(days=day), "end": START + timedelta(days=day + 1)}
+        task = DEPOT.model_copy(update={"horizon": DEPOT.horizon.model_copy(update=times)})
+        return exported([span(24 * day, 24 * day + 1, kw=5 + day)], task)["bus"].payload
+
+    def replaces(new, old):
+        return any(
+            profile_of(new)[k] == profile_of(old)[k] for k in ("chargingProfileId", "stackLevel")
+        )
+
+    setpoint = setpoint_request(ChargerSettings(), 1, START, LATER)
+    for day in (0, 1):
+        today, tomorrow = sent(day), sent(day + 1)
+        assert not replaces(tomorrow, today)
+        assert limit_at(86_400 * day, today, tomorrow) == 5000 + 1000 * day
+        assert replaces(sent(day + 2), today)
+        assert replaces(setpoint, today)
+
+
+def test_a_current_that_no_car_charges_on_goes_out_as_zero_with_a_warning():
+    profile = exported([span(0, 1, kw=4), span(1, 2, kw=4.14)], unit="A")["bus"]
+    assert periods_of(profile.payload) == [(0, 0), (3600, 6), (7200, 0)]
+    assert (profile.lost_kwh, len(profile.warnings)) == (pytest.approx(4), 1)
+    in_watts = exported([span(0, 1, kw=1)])["bus"]
+    assert (periods_of(in_watts.payload)[0], len(in_watts.warnings)) == ((0, 1000), 1)
+    assert exported([span(0, 1, kw=4)], unit="A", min_amps=0)["bus"].warnings == ()
+
+
+def test_each_car_gets_its_current_on_its_own_wires():
+    cars = [session("a", 0, 1, 9, phases=1), session("b", 1, 2, 9)]
+    garage = problem(site=fused(32, wallboxes(1)), parking={"sessions": cars})
+    schedules = [
+        {"id": name, "periods": [span(hour, hour + 1, kw=6.9, charger_id="c0")]}
+        for hour, name in enumerate("ab")
+    ]
+    plan = parse_plan({"schedules": schedules})
+    (profile,) = plan_profiles(garage, plan, {"c0": ChargerSettings(unit="A")}).values()
+    assert periods_of(profile.payload) == [(0, 30), (3600, 10), (7200, 0)]
+    (merged,) = plan_profiles(
+        garage, plan, {"c0": ChargerSettings(unit="A", max_periods=1)}
+    ).values()
+    assert max(limit for _, limit in periods_of(merged.payload)) == 10
 
 
 def test_profiles_of_one_station_have_distinct_ids():

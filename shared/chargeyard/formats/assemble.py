@@ -45,6 +45,7 @@ class Order:
     solar: Sequence[Path] = ()
     site: Site = field(default_factory=Site)
     limit_kw: float | None = None
+    limit_amps: float | None = None
     start: str | None = None
     end: str | None = None
     step_minutes: int = 15
@@ -141,9 +142,11 @@ def _site(order: Order, lists: Lists, window: TimeWindow, reading: Reading) -> d
     for name in ("circuits", "chargers"):
         listed = [Record("--site", dict(item)) for item in getattr(order.site, name)]
         lists[name] = [*listed, *lists.get(name, [])]
-    root = _root(lists["circuits"], order.limit_kw, reading)
+    root = _root(lists["circuits"], order, reading)
     if not any(
-        c.fields.get("limit_kw") is not None or c.fields.get("limits") for c in lists["circuits"]
+        c.fields.get(name) not in (None, (), [])
+        for c in lists["circuits"]
+        for name in ("limit_kw", "limit_amps", "limits")
     ):
         reading.note("no --limit-kw, so the site's power has no limit")
     _add_loads(order, lists["circuits"], root, window, reading)
@@ -175,7 +178,7 @@ def _add_loads(
         circuits[name]["base_load"] = added_up([*own, *spans])
 
 
-def _root(circuits: list[Record], limit_kw: float | None, reading: Reading) -> dict[str, Any]:
+def _root(circuits: list[Record], order: Order, reading: Reading) -> dict[str, Any]:
     """The one circuit that feeds all, which is added above them if there are several or none."""
     tops = [record.fields for record in circuits if not record.fields.get("parent_id")]
     named = any(record.fields["id"] == _GRID for record in circuits)
@@ -186,10 +189,12 @@ def _root(circuits: list[Record], limit_kw: float | None, reading: Reading) -> d
     for top in tops:
         if top is not root:
             top["parent_id"] = root["id"]
-    if limit_kw is not None:
-        if (own := root.get("limit_kw")) not in (None, limit_kw):
-            reading.note(f"--limit-kw {limit_kw:g} replaces the {own:g} kW of {root['id']!r}")
-        root["limit_kw"] = limit_kw
+    for name, unit in (("limit_kw", "kW"), ("limit_amps", "A")):
+        if (limit := getattr(order, name)) is not None:
+            if (own := root.get(name)) not in (None, limit):
+                flag = f"--{name.replace('_', '-')} {limit:g}"
+                reading.note(f"{flag} replaces the {own:g} {unit} of {root['id']!r}")
+            root[name] = limit
     return root
 
 

@@ -19,6 +19,7 @@ from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.times import SHARED_FIELDS, Times
 from chargeyard.formats.tables.units import Quantity
 from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, MIN_CHARGE_POWERS
+from chargeyard.formats.wires import PHASE_COUNT, with_phase_count
 from chargeyard.model import Session
 from chargeyard.model.errors import invalid
 
@@ -67,6 +68,7 @@ _FIELDS = (
     Field("energy_kwh", Quantity.ENERGY, _ENERGIES, required=True),
     Field("max_charge_kw", Quantity.POWER, CHARGE_POWERS),
     Field("min_charge_kw", Quantity.POWER, MIN_CHARGE_POWERS),
+    PHASE_COUNT,
     Field("value", Quantity.MONEY, "value, revenue"),
     Field("circuit_id", Content.TEXT, CIRCUITS),
     Field("charger_id", Content.TEXT, "charger id, charger, ladepunkt"),
@@ -120,7 +122,7 @@ def _modified(entry: Mapping[str, Any]) -> float:
 
 def _sessions(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict[str, Any]]:
     for start in times.starts(row, "arrival", days):
-        fields = sheet.values(row, Session)
+        fields = with_phase_count(sheet, sheet.values(row, Session))
         brief = fields.get("energy_kwh", 0) <= _KWH_IN_A_MINUTE
         arrival, departure = start.moment, times.end(row, "departure", start, brief)
         fields.update(arrival=arrival, departure=departure)

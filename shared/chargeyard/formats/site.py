@@ -12,6 +12,7 @@ from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.units import Quantity
 from chargeyard.formats.vocabulary import CHARGE_POWERS, CIRCUITS, COUNTS, MIN_CHARGE_POWERS
+from chargeyard.formats.wires import WIRING, counts_wires, with_wiring
 from chargeyard.model import Charger, Circuit, Site
 from chargeyard.model.base import Model
 from chargeyard.model.errors import invalid
@@ -24,7 +25,12 @@ _CIRCUIT_FIELDS = (
         "limit_kw",
         Quantity.POWER,
         "limit, power limit, capacity, rating, max power, max, -",
-        required=True,
+    ),
+    Field(
+        "limit_amps",
+        Quantity.CURRENT,
+        "limit, limit phase, current limit, fuse, main fuse, fuse size, fuse rating, breaker, "
+        "max current, capacity, rating, max, sicherung, absicherung, -",
     ),
 )
 _CHARGER_IDS = (
@@ -36,6 +42,11 @@ _CHARGER_FIELDS = (
     Field("circuit_id", Content.TEXT, CIRCUITS),
     Field("max_kw", Quantity.POWER, f"rating, {CHARGE_POWERS}", required=True),
     Field("min_kw", Quantity.POWER, MIN_CHARGE_POWERS),
+    Field(
+        "min_amps", Quantity.CURRENT, "min, minimum, min current, minimum current, least current"
+    ),
+    Field("step_amps", Quantity.CURRENT, "step, steps, current step, current steps, step size"),
+    WIRING,
     Field("count", Content.TEXT, COUNTS),
 )
 
@@ -60,11 +71,12 @@ def _plain_records(
     path: Location, kind: str, fields: tuple[Field, ...], model: type[Model], reading: Reading
 ) -> list[Record]:
     def read(row: Row) -> Iterator[dict[str, Any]]:
-        values = sheet.values(row, model)
+        values = with_wiring(sheet, sheet.values(row, model), counted)
         yield from sheet.copies(row, values) if sheet.has("count") else [values]
 
     sheet = Sheet.load(unzipped(read_source(path)), kind, fields, reading)
-    sheet.require()
+    counted = counts_wires(sheet)
+    sheet.require(*(() if sheet.has("limit_amps") else ["limit_kw"]))
     if not (records := sheet.records(model, read)):
         raise invalid(sheet.table.name, f"holds no {kind}")
     return records

@@ -21,6 +21,7 @@ from chargeyard.formats.vocabulary import (
     MIN_CHARGE_POWERS,
     VEHICLE_IDS,
 )
+from chargeyard.formats.wires import PHASE_COUNT, with_phase_count
 from chargeyard.model import Vehicle
 from chargeyard.model.errors import invalid
 
@@ -63,6 +64,7 @@ _FIELDS = (
     Field("kwh_per_km", Quantity.CONSUMPTION, _CONSUMPTIONS),
     Field("circuit_id", Content.TEXT, CIRCUITS),
     Field("min_charge_kw", Quantity.POWER, MIN_CHARGE_POWERS),
+    PHASE_COUNT,
     Field("charge_curve", Content.TEXT, "charge curve, charging curve, curve, ladekurve"),
     Field("tags", Content.LIST, "tags, tag, features, merkmale"),
     *moment("available_from", "available from, from, verfügbar ab"),
@@ -108,7 +110,7 @@ def _vehicles(sheet: Sheet, times: Times, days: Days, row: Row) -> Iterator[dict
     if sheet.value(row, "active") is False:
         sheet.tally["rows left out as not in service"] += 1
         return
-    fields = sheet.values(row, Vehicle) | _availability(times, days, row)
+    fields = with_phase_count(sheet, sheet.values(row, Vehicle)) | _availability(times, days, row)
     if _is_combustion(sheet, row):
         if sheet.cell(row, "battery_kwh") and fields["battery_kwh"]:
             raise sheet.bad("battery_kwh", "must be empty for a combustion vehicle")

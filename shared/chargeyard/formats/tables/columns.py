@@ -25,6 +25,8 @@ HEADER_ZONES = {
 }
 _FILLERS = frozenset({"of", "the", "at", "per", "hh", "mm", "ss", "dd", "yyyy", "local"})
 _LOOSE = 1000
+# Without a unit or one of these words, a "limit" or a "min" is a power.
+_OF_CURRENT = frozenset({"current", "fuse", "breaker", "sicherung", "absicherung"})
 # Fields of several kinds of sheet, so that a flag for one must say which it means.
 _SHARED_NAMES = re.compile(
     r"id|start|end|date|duration|kwh?|register|energy_kwh|circuit_id|price|count|active"
@@ -247,6 +249,8 @@ def _rank(field: Field, header: str) -> int | None:
         ):
             return None
         (unit, words), bare = take_unit(words, field.holds), take_unit(bare, field.holds)[1]
+        if field.holds is Quantity.CURRENT and not (unit or _OF_CURRENT.intersection(words)):
+            return None
     elif field.holds is Content.TIME:
         words = tuple(word for word in words if word not in HEADER_ZONES)
     for penalty, name in ((0, words), (_LOOSE, bare)):

@@ -22,6 +22,7 @@ class Quantity(Enum):
     SHARE = "fraction, percent"
     DURATION = "hours, minutes, seconds"
     MONEY = "EUR, cents"
+    CURRENT = "A"
 
 
 class Unit(NamedTuple):
@@ -74,6 +75,7 @@ _SIMPLE = {
         hours=(1, "h hr hrs hour"), minutes=(1 / 60, "min mins"), seconds=(1 / 3600, "s sec secs")
     ),
     Quantity.MONEY: _MONEY,
+    Quantity.CURRENT: _spelled(A=(1, "amp amps ampere amperes")),
 }
 # Written apart, the "k Wh" of a header would pass for Wh.
 _SPLIT_UNIT = re.compile(r"(?<![a-z])([km])[ _-]?(w)(?:[ _·-]?(h))?(?![a-z])", re.IGNORECASE)
