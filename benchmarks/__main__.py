@@ -26,6 +26,8 @@ NAMES = (
     "live_fleet",
     "dispatch",
     "operations",
+    "bills",
+    "small_files",
     "start_up",
     "time_limits",
 )

@@ -131,3 +131,15 @@ def test_weeks_with_night_runs_give_a_plan(depot, days, end):
     assert problem["horizon"]["end"] == f"2027-{end}:00Z"
     assert problem["fleet"].pop("ready_minutes") == 5
     assert len(solve(parse_problem(problem), method="immediate").assignments) == 2 * days
+
+
+@pytest.mark.parametrize(
+    ("needs", "said"),
+    [
+        ("long;Ramp,", "no vehicle has the tag 'Ramp'"),
+        ("ramp,b1", "its vehicle 'b1' lacks the tag 'ramp'"),
+    ],
+)
+def test_an_unserved_trip_names_the_tag_that_it_lacks(depot, needs, said):
+    problem = parse_problem(depot(f"Block,Start,End,km,Requires,Bus\na,06:00,07:00,5,{needs}"))
+    assert [trip.detail for trip in solve(problem, method="immediate").unserved] == [said]

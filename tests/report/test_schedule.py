@@ -83,3 +83,8 @@ def test_the_repeated_hour_is_told_apart():
     start, end = workbook(problem, plan)["Schedule"][2][2:4]
     assert start.value == end.value == datetime.fromisoformat("2027-10-31T02:30")
     assert ("+0200" in start.number_format, "+0100" in end.number_format) == (True, True)
+
+
+def test_ids_that_differ_by_an_apostrophe_stay_apart_in_csv():
+    names = ("=1+1", "'=1+1", "it's")
+    assert [csv_rows(*plans.depot(name))[0]["id"] for name in names] == ["'=1+1", "''=1+1", "it's"]

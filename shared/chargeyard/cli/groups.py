@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from typer.core import TyperGroup
@@ -48,6 +48,18 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     vars(regrouped)["__signature__"] = inspect.Signature(flat)
     regrouped.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return regrouped
+
+
+def given_flags(group: Any) -> list[str]:
+    """The flags of a group, and of the groups in it, that differ from their defaults."""
+    flags = []
+    for option in fields(group):
+        value = getattr(group, option.name)
+        if is_dataclass(value):
+            flags += given_flags(value)
+        elif value != option.default and value != []:
+            flags.append(f"--{option.name.strip('_').replace('_', '-')}")
+    return flags
 
 
 def _flat(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:

@@ -1,11 +1,12 @@
 """The options that build a problem from an operator's own files."""
 
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from chargeyard.cli.groups import given_flags
 from chargeyard.cli.output import STANDARD_OUTPUT, check_writable, write_file
 from chargeyard.cli.reading import (
     ChargeOptions,
@@ -99,7 +100,7 @@ class Sheets:
         from chargeyard.formats.files import load_problem
         from chargeyard.model.errors import invalid
 
-        if path is not None and (stray := [f for f in _given(self) if f != "--save-problem"]):
+        if path is not None and (stray := [f for f in given_flags(self) if f != "--save-problem"]):
             cause = "builds a problem from sheets, and cannot change a problem file"
             raise invalid(stray[0], cause)
         if self.save_problem == STANDARD_OUTPUT:
@@ -164,7 +165,7 @@ class Sheets:
 
         if not (self.vehicles or self.trips or self.sessions):
             raise invalid("", "give a problem file, or --vehicles and --trips, or --sessions")
-        given, fleet_rules = _given(self), set(_given(self.rules)) - {"--all-or-nothing"}
+        given, fleet_rules = given_flags(self), set(given_flags(self.rules)) - {"--all-or-nothing"}
         needed = ["--date", *([] if zone else ["--time-zone"])]
         if self.sessions:
             idle = {"--vehicles", "--trips", "--without-blocks", *fleet_rules}
@@ -180,19 +181,8 @@ class Sheets:
                 note(f"{flag} {twice[0]} is given twice, and counts twice")
         if not self.prices:
             faults += [
-                Fault(f, "needs --prices") for f in _given(self.charges) + _given(self.pricing)
+                Fault(f, "needs --prices")
+                for f in given_flags(self.charges) + given_flags(self.pricing)
             ]
         if faults:
             raise InvalidInputError(faults)
-
-
-def _given(group: Any) -> list[str]:
-    """The flags of a group, and of the groups in it, that differ from their defaults."""
-    flags = []
-    for option in fields(group):
-        value = getattr(group, option.name)
-        if is_dataclass(value):
-            flags += _given(value)
-        elif value != option.default and value != []:
-            flags.append(f"--{option.name.strip('_').replace('_', '-')}")
-    return flags

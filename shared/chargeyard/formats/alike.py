@@ -34,6 +34,7 @@ def _counted(alike: Sequence[Fault]) -> Fault:
     if len(places) == 1:
         return first
     lines = [match[2] for place in places[:_PLACES_SHOWN] if (match := _LINE.fullmatch(place))]
-    shown = f"lines {', '.join(lines)}" if lines else ", ".join(places[:_PLACES_SHOWN])
+    inner = [place.rpartition(":")[2] for place in places[:_PLACES_SHOWN]]
+    shown = f"lines {', '.join(lines)}" if lines else ", ".join(inner)
     more = ", ..." if len(places) > _PLACES_SHOWN else ""
     return Fault(first.path, f"{first.message} ({len(places):,} alike: {shown}{more})")

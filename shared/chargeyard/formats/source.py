@@ -8,6 +8,7 @@ import re
 import sys
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Protocol
 
@@ -31,6 +32,8 @@ _MARKS = (
 
 
 class _Readable(Protocol):
+    def __hash__(self) -> int: ...
+
     def read(self, size: int, /) -> bytes: ...
 
 
@@ -72,7 +75,7 @@ def read_source(path: Location) -> Source:
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     try:
         if os.fspath(path) == "-":
-            data = read_capped(sys.stdin.buffer, name)
+            data = _whole(sys.stdin.buffer, name)
         else:
             with Path(path).open("rb") as file:
                 if os.fstat(file.fileno()).st_size > MAX_BYTES:
@@ -81,6 +84,12 @@ def read_source(path: Location) -> Source:
     except OSError as error:
         raise invalid(name, f"cannot be read: {error.strerror or error}") from None
     return Source(name, _gunzip(data, name) if data.startswith(b"\x1f\x8b") else data)
+
+
+@lru_cache(maxsize=1)
+def _whole(stream: _Readable, name: str) -> bytes:
+    """A stream's content, also for a reader that looks at it twice."""
+    return read_capped(stream, name)
 
 
 def read_capped(stream: _Readable, name: str) -> bytes:

@@ -89,8 +89,11 @@ def _summary(problem: Problem, plan: Plan) -> Iterator[Row]:
 
 
 def _csv_cell(cell: Cell) -> Cell:
-    """CSV has no types: only a leading apostrophe keeps a spreadsheet from running a formula."""
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
+    """CSV has no types: only a leading apostrophe keeps a spreadsheet from running a formula.
+
+    Text that has one already gets another, so that `=1+1` and `'=1+1` stay apart.
+    """
+    if isinstance(cell, str) and cell.lstrip(" ").startswith((*_FORMULA_STARTS, "'")):
         return f"'{cell}"
     return cell.isoformat() if isinstance(cell, datetime) else cell
 

@@ -3,22 +3,26 @@
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chargeyard.cli.admin.showing import show, show_list
-from chargeyard.cli.groups import with_groups
+from chargeyard.cli.groups import given_flags, with_groups
 from chargeyard.cli.output import say
+from chargeyard.cli.reading import (
+    ChargeOptions,
+    DayCount,
+    PriceOptions,
+    TableOptions,
+    WithoutBlocks,
+    file_option,
+)
 from chargeyard.cli.remote import Remote
 
 app = typer.Typer(no_args_is_help=True)
 
 SiteId = Annotated[str, typer.Argument(metavar="SITE", help="The site's id.")]
-
-
-def _upload(meaning: str) -> object:
-    return typer.Option(metavar="FILE", help=f"JSON or YAML: {meaning}, or a whole problem.")
 
 
 @app.command()
@@ -71,42 +75,50 @@ def delete(site_id: SiteId, *, remote: Remote) -> None:
 def upload(
     site_id: SiteId,
     *,
-    vehicles: Annotated[Path | None, _upload('{"vehicles": [...]}')] = None,
-    trips: Annotated[Path | None, _upload('{"trips": [...]}')] = None,
-    prices: Annotated[Path | None, _upload("a tariff")] = None,
+    vehicles: Annotated[Path | None, file_option("A sheet of vehicles, or a problem.")] = None,
+    trips: Annotated[
+        Path | None, file_option("A sheet of trips, a GTFS feed or a problem.")
+    ] = None,
+    prices: Annotated[list[Path] | None, file_option("Any price file, or a problem.")] = None,
     date: Annotated[
         datetime | None,
         typer.Option(formats=["%Y-%m-%d"], help="The date of the trips, and of the vehicles."),
     ] = None,
+    days: DayCount = 1,
+    without_blocks: WithoutBlocks = False,
+    pricing: PriceOptions,
+    charges: ChargeOptions,
+    tables: TableOptions,
     remote: Remote,
 ) -> None:
     """Upload data for nightly plans. Vehicles without a date hold for every date."""
-    from chargeyard.formats.files import load_document
+    from chargeyard.formats.days import Days, local, zone_named
+    from chargeyard.formats.uploads import Delivery
     from chargeyard.model.errors import invalid
+    from chargeyard.model.limits import MAX_HORIZON_DAYS
 
     if not (vehicles or trips or prices):
         raise invalid("", "give at least one of --vehicles, --trips and --prices")
-    if trips and not date:
-        raise invalid("--date", "is required with --trips")
+    if not date and (trips or days > 1):
+        raise invalid("--date", f"is required with {'--trips' if trips else '--days'}")
+    if not prices and (idle := given_flags(pricing) + given_flags(charges)):
+        raise invalid(idle[0], "needs --prices")
     with remote.connect() as client:
-        if vehicles:
-            client.intake.put_vehicles(site_id, _part(vehicles, "vehicles"), date and date.date())
+        zone = zone_named(client.intake.get_site(site_id).time_zone, site_id)
+        asked = Days((date or datetime.now(zone)).date(), days if date else MAX_HORIZON_DAYS, zone)
+        files = vehicles, trips, prices or ()
+        delivery = Delivery(asked, *files, without_blocks, pricing.terms(), charges.charges())
+        stock = delivery.read(tables.reading())
+        if stock.vehicles is not None:
+            for day in asked.dates if date else [None]:
+                client.intake.put_vehicles(site_id, stock.vehicles, day)
             say("Stored the vehicles.")
-        if trips and date:
-            client.intake.put_trips(site_id, _part(trips, "trips"), date.date())
+        for day, own in stock.trips.items():
+            client.intake.put_trips(site_id, own, day)
+        if stock.trips:
             say("Stored the trips.")
-        if prices:
-            data = load_document(prices)
-            client.intake.put_prices(site_id, data.get("tariff", data))
+        if stock.tariff:
+            client.intake.put_prices(site_id, stock.tariff)
             say("Stored the prices.")
-
-
-def _part(file: Path, name: str) -> list[Any]:
-    from chargeyard.formats.files import load_document
-    from chargeyard.model.errors import invalid
-
-    data = load_document(file)
-    fleet = data.get("fleet", data)
-    if not isinstance(fleet, dict) or not isinstance(items := fleet.get(name), list):
-        raise invalid(str(file), f"holds no list named {name}")
-    return items
+            if last := max((price.end for price in stock.tariff.prices), default=None):
+                say(f"They run until {local(last, zone)}.")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import HOUR, at_clock, zone_named
-from chargeyard.formats.gtfs.distances import Distances, measure
+from chargeyard.formats.gtfs.distances import Mileage, measure
 from chargeyard.formats.gtfs.feed import Feed, no_service, open_feed, services_on
 from chargeyard.formats.gtfs.journeys import Journey, read_journeys
 from chargeyard.formats.reading import Reading, Record
@@ -84,7 +84,7 @@ def _moment(day: date, seconds: int, zone: ZoneInfo) -> datetime:
     return at_clock(day, 12 * HOUR, zone) - 12 * HOUR + timedelta(seconds=seconds)
 
 
-def _kilometres(runs: Sequence[_Run], distances: Distances) -> tuple[float, float]:
+def _kilometres(runs: Sequence[_Run], distances: Mileage) -> tuple[float, float]:
     """Of a block's journeys, and of the empty runs between them."""
     journeys = [run.journey for run in runs]
     in_service = sum(distances.journeys[journey.id] for journey in journeys)

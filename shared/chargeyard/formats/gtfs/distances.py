@@ -25,7 +25,7 @@ _BETWEEN_STOPS = (0.95, 1.5)
 _MOST_DETOUR = 1.5
 
 
-class Distances(NamedTuple):
+class Mileage(NamedTuple):
     """Kilometres by journey, where the stops are, and how much longer than straight routes run."""
 
     journeys: dict[str, float]
@@ -38,7 +38,7 @@ class Distances(NamedTuple):
         return self.detour * _path_km([self.stops[stop] for stop in ends if stop in self.stops])
 
 
-def measure(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> Distances:
+def measure(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> Mileage:
     """Each journey's length: as stated, else along its shape, else from stop to stop."""
     shapes = _shape_km(feed, {journey.shape for journey in journeys})
     drawn = {j.id: shapes[j.shape] for j in journeys if shapes.get(j.shape)}
@@ -65,7 +65,7 @@ def measure(feed: Feed, journeys: Sequence[Journey], reading: Reading) -> Distan
     for source, count in sources.items():
         reading.note(f"  {count:,} distances {source}")
     detour = median([found[name] / km for name, km in straight.items() if km] or [1])
-    return Distances(found, stops, min(max(detour, 1), _MOST_DETOUR))
+    return Mileage(found, stops, min(max(detour, 1), _MOST_DETOUR))
 
 
 def _stated(journey: Journey) -> float:

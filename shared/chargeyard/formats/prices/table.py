@@ -12,6 +12,7 @@ from chargeyard.formats.spans import TimeWindow
 from chargeyard.formats.tables.across import date_from_title, one_row_each, periods_across
 from chargeyard.formats.tables.columns import Column, Content, Field, known_columns
 from chargeyard.formats.tables.grid import Row, Table
+from chargeyard.formats.tables.nested import LIST
 from chargeyard.formats.tables.numbers import split_amount
 from chargeyard.formats.tables.placing import SPAN_FIELDS
 from chargeyard.formats.tables.series import Custom, SpanReader
@@ -77,6 +78,10 @@ class PriceTable:
         if not (self._publisher.name or self._times_repeat()):
             # A name such as "Peak" beside each row of a tariff sets no series apart.
             areas = [i for i in areas if i not in columns_like(header, "name|zone")]
+        # Lists of a document that follow each other, as today's and tomorrow's do, are one series.
+        lists = [i for i in columns_like(header, LIST) if not self._sets_apart(i)]
+        self._keys += lists
+        auctions = [i for i in auctions if i not in lists]
         stated = [text for text in header if text.startswith("BZN|")]
         # The other areas' columns are accounted for by the choice among them.
         self._keys += [*areas, *auctions, *columns]
@@ -124,11 +129,17 @@ class PriceTable:
         names_an_area = not (self._publisher.price or columns_like([name], _PRICE_WORD))
         return (name,) if needed or (names_an_area and name != header) else ()
 
+    def _time_cells(self, row: Row) -> tuple[str, ...]:
+        names = ("start", "start_date", "end", "hour", "minute", "date", "days", "months", "year")
+        return tuple(self._sheet.cell(row, name) for name in names)
+
     def _times_repeat(self) -> bool:
-        sheet = self._sheet
-        names = ("start", "start_date", "end", "hour", "date", "days", "months")
-        distinct = {tuple(sheet.cell(row, name) for name in names) for row in sheet.rows}
-        return len(distinct) < len(sheet.rows)
+        return len(set(map(self._time_cells, self._sheet.rows))) < len(self._sheet.rows)
+
+    def _sets_apart(self, index: int) -> bool:
+        """Whether a column names a unit, or tells rows of the same time from each other."""
+        pairs = {(self._time_cells(row), row.at(index)) for row in self._sheet.rows}
+        return len(dict(pairs)) < len(pairs) or any(_price_unit(label) for _, label in pairs)
 
     def _load(self, index: int, rows: list[Row], labels: Sequence[str]) -> Prices:
         sheet, publisher = self._sheet, self._publisher

@@ -72,6 +72,10 @@ class PriceList:
             if self.extent and (window.start < self.extent.start or self.extent.end < window.end):
                 faults.append(Fault(self.name, f"its prices run {self._said(self.extent)}"))
             raise InvalidInputError([*faults, Fault("", advice)] if advice else faults)
+        return self.with_gaps(window)
+
+    def with_gaps(self, window: TimeWindow) -> Tariff:
+        """The tariff for those parts of a window that have a price."""
         prices = [
             {"start": span.start, "end": span.end, "per_kwh": span.value}
             for span in within(self.spans, window)

@@ -55,6 +55,15 @@ def counted_through(lines: list[Line], step: timedelta, zone: tzinfo) -> list[Li
     return lines
 
 
+def before_the_jump(line: Line, step: timedelta, zone: tzinfo) -> Line:
+    """A line that ends just as the clocks have gone forward, with the start that it then has."""
+    day, clock = line.start.day or date.min, _clock(line)
+    if line.start.zone or instants(day, clock, zone) or not instants(day, clock + step, zone):
+        return line
+    start = (at_clock(day, clock + step, zone) - step).astimezone(zone)
+    return line._replace(start=Stamp(day, timedelta(hours=start.hour, minutes=start.minute)))
+
+
 def replaced(lines: list[Line], days: dict[date, list[Line]]) -> Iterator[Line]:
     """All lines in their order, with those of these days exchanged for the ones given."""
     new = {id(line.row): line for own in days.values() for line in own}

@@ -233,31 +233,34 @@ def in_utc(header: str) -> bool:
     )
 
 
-@lru_cache(maxsize=65536)
 def _rank(field: Field, header: str) -> int | None:
     """How well a header names a field, 0 being best. A remark in brackets counts against it."""
-    words, bare = words_of(header), words_of(re.sub(r"[(\[].*", "", header, flags=re.DOTALL))
-    if "".join(words) == field.name.replace("_", "") and not header.startswith("_"):
+    whole, foreign, keys = _spellings(header[:200], field.holds)
+    if whole == field.name.replace("_", "") and not header.startswith("_"):
         return -1
-    unit = None
-    if isinstance(field.holds, Quantity):
-        foreign = quantity_in(words) not in (None, field.holds, Quantity.PERCENT)
-        # Another quantity's unit may be part of the name, as in "price per kW".
-        foreign = foreign and "".join(take_unit(words, field.holds)[1]) not in field.ranks
-        if foreign or (
-            take_unit(words, Quantity.PERCENT)[0] and "percent" not in field.holds.value
-        ):
-            return None
-        (unit, words), bare = take_unit(words, field.holds), take_unit(bare, field.holds)[1]
-        if field.holds is Quantity.CURRENT and not (unit or _OF_CURRENT.intersection(words)):
-            return None
-    elif field.holds is Content.TIME:
+    # Another quantity's unit may be part of the name, as in "price per kW".
+    fitting = keys[:1] if foreign else keys
+    return next(
+        (field.ranks[key] + penalty for key, penalty in fitting if key in field.ranks), None
+    )
+
+
+@lru_cache(maxsize=16384)
+def _spellings(header: str, holds: Content | Quantity) -> tuple[str, bool, list[tuple[str, int]]]:
+    """A header run together, whether its unit is foreign, and its keys with their penalties."""
+    words, bare = words_of(header), words_of(re.sub(r"[(\[].*", "", header, flags=re.DOTALL))
+    whole, foreign, unit = "".join(words), False, None
+    if isinstance(holds, Quantity):
+        if take_unit(words, Quantity.PERCENT)[0] and "percent" not in holds.value:
+            return whole, True, []
+        foreign = quantity_in(words) not in (None, holds, Quantity.PERCENT)
+        (unit, words), bare = take_unit(words, holds), take_unit(bare, holds)[1]
+        if holds is Quantity.CURRENT and not (unit or _OF_CURRENT.intersection(words)):
+            return whole, True, []
+    elif holds is Content.TIME:
         words = tuple(word for word in words if word not in HEADER_ZONES)
-    for penalty, name in ((0, words), (_LOOSE, bare)):
-        for key in _keys(name):
-            if key in field.ranks and (key or (unit and not penalty)):
-                return field.ranks[key] + penalty
-    return None
+    keys = [(key, 0) for key in _keys(words) if key or unit]
+    return whole, foreign, keys + [(key, _LOOSE) for key in _keys(bare) if key]
 
 
 def _keys(words: Sequence[str]) -> list[str]:

@@ -31,6 +31,8 @@ _SAMPLED_CHARACTERS = 2**18
 _SAMPLED_ROWS = 2 * HEADER_WITHIN
 # The share of rows that must fit under the header. The others are reported as bad rows.
 _FITTING_SHARE = 0.5
+# The share of cells with no other separator in them. A column of tags in three may have one.
+_WHOLE_SHARE = 0.6
 
 
 def text_table(source: Source, score: Score, reading: Reading) -> Table:
@@ -43,7 +45,8 @@ def text_table(source: Source, score: Score, reading: Reading) -> Table:
     if (lines := max(text.count("\n"), text.count("\r"))) > _MAX_LINES:
         raise invalid(source.name, f"has {lines:,} lines; the limit is {_MAX_LINES:,}")
     sample = text.lstrip()[:_SAMPLED_CHARACTERS]
-    delimiter = max(_DELIMITERS, key=lambda mark: _merit(sample, mark, score))
+    marks = [mark for mark in _DELIMITERS if mark in sample] or [","]
+    delimiter = max(marks, key=lambda mark: _merit(sample, mark, score))
     _check_size(text, delimiter, source.name)
     rows = list(_split(text, delimiter))
     _refuse_open_quote(rows, delimiter, source.name)
@@ -53,8 +56,8 @@ def text_table(source: Source, score: Score, reading: Reading) -> Table:
     return table
 
 
-def _merit(text: str, mark: str, score: Score) -> tuple[bool, int, float, int]:
-    """Rows that fit under their header, then known columns, then cells that need no more cutting.
+def _merit(text: str, mark: str, score: Score) -> tuple[bool, bool, int, float, int]:
+    """Rows that fit under their header, then cells that need no more cutting, then known columns.
 
     So `2027-03-09 00:00;400,25` is cut at the semicolon, though a comma also makes two cells.
     """
@@ -62,14 +65,20 @@ def _merit(text: str, mark: str, score: Score) -> tuple[bool, int, float, int]:
         row._replace(cells=row.cells[:200]) for row in islice(_split(text, mark), _SAMPLED_ROWS)
     ]
     if not rows:
-        return False, 0, 0, 0
+        return False, False, 0, 0, 0
     header, *body = rows[header_position(rows, score) :]
     width = len(header.cells)
     fitting = sum(len(row.cells) > 1 and not any(row.cells[width:]) for row in body)
     cells = [cell for row in (header, *body) for cell in row.cells]
     whole = sum(not re.search(r"[;\t|]", cell) for cell in cells) / len(cells)
     consistent = width > 1 and fitting >= _FITTING_SHARE * len(body)
-    return consistent, header_merit(rows, score)[0], round(whole, 1), width
+    return (
+        consistent,
+        whole > _WHOLE_SHARE,
+        header_merit([header], score)[0],
+        round(whole, 1),
+        width,
+    )
 
 
 def _check_size(text: str, delimiter: str, name: str) -> None:

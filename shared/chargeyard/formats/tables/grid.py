@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from chargeyard.formats.tables.stamps import is_date
+from chargeyard.formats.tables.stamps import is_date, is_moment
 from chargeyard.formats.tables.units import is_unit, names_a_unit
 from chargeyard.model.errors import invalid
 
@@ -95,7 +95,8 @@ def table_from(name: str, rows: list[Row], score: Score) -> Table:
 
 def _merit(row: Row, score: Score) -> tuple[int, int]:
     """Known columns count first. With none, a header is still the first row of full width."""
-    known = score(row.cells) - sum(map(is_date, row.cells[:200]))
+    if (known := score(row.cells)) > 1:
+        known -= sum(is_date(cell) or is_moment(cell) for cell in row.cells[:200])
     width = sum(map(bool, row.cells))
     return (known, 0) if known > 1 else (0, width)
 

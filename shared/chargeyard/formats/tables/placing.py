@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from chargeyard.formats.tables.columns import HEADER_ZONES, Column, Content, Field, in_utc, moment
 from chargeyard.formats.tables.sheet import Sheet
-from chargeyard.formats.tables.stamps import has_own_zone, is_date, is_moment
+from chargeyard.formats.tables.stamps import is_date, is_moment, own_instant
 from chargeyard.formats.tables.times import SHARED_FIELDS
 from chargeyard.formats.tables.units import words_of
 
@@ -68,7 +68,8 @@ def _prefer_explicit(sheet: Sheet) -> None:
     if start and (start.mapped or edge_named(start.header) == "start"):
         return
     if start and end and _holds(sheet, end.indexes[0], is_moment):
-        same = all(sheet.cell(row, "start") == sheet.cell(row, "end") for row in sheet.rows[:25])
+        pairs = ((sheet.cell(row, "start"), sheet.cell(row, "end")) for row in sheet.rows[:25])
+        same = all((own_instant(a) or a) == (own_instant(b) or b) for a, b in pairs)
         if same or (_is_absolute(sheet, end) and not _is_absolute(sheet, start)):
             del columns["start"]
     if end or (start and _is_absolute(sheet, start)):
@@ -106,10 +107,10 @@ def _is_clock(cell: str) -> bool:
     return bool(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?- ?\d\d?:\d\d)?", cell))
 
 
-def _holds(sheet: Sheet, index: int, test: Callable[[str], bool]) -> bool:
+def _holds(sheet: Sheet, index: int, test: Callable[[str], object]) -> bool:
     cells = sheet.table.sample(index)
     return bool(cells) and all(map(test, cells))
 
 
 def _is_absolute(sheet: Sheet, column: Column) -> bool:
-    return in_utc(column.header) or _holds(sheet, column.indexes[0], has_own_zone)
+    return in_utc(column.header) or _holds(sheet, column.indexes[0], own_instant)

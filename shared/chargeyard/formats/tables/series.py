@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -103,6 +104,9 @@ class SpanReader:
             days = {
                 day: clock_changes.counted_through(own, step, zone) for day, own in days.items()
             }
+        if self._edges.ending and not self._edges.numbered:
+            mend = partial(clock_changes.before_the_jump, step=self._edges.step, zone=zone)
+            days = {day: list(map(mend, own)) for day, own in days.items()}
         return list(clock_changes.replaced(lines, days))
 
     def _keeps_winter(self, days: dict[date, list[Line]], lines: list[Line]) -> bool:

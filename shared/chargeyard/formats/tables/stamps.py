@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -107,6 +107,7 @@ def is_date(cell: str) -> bool:
     return any(pattern.match(cell[:_LONGEST].lower()) for pattern in _DATES[:-1])
 
 
+@lru_cache(maxsize=4096)
 def is_moment(cell: str) -> bool:
     """Whether a cell has both a date and a time of day, in whichever order of day and month."""
     for order in ("dmy", "mdy"):
@@ -119,11 +120,14 @@ def is_moment(cell: str) -> bool:
     return False
 
 
-def has_own_zone(cell: str) -> bool:
-    """Whether a cell is a moment that needs no time zone to be placed."""
-    with suppress(ValueError):
-        return parse_stamp(cell, None).zone is not None
-    return False
+def own_instant(cell: str) -> datetime | None:
+    """The moment in a cell that needs no time zone to be placed."""
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError):
+            day, clock, zone = parse_stamp(cell, order)
+            if day and zone:
+                return datetime.combine(day, time(), zone) + (clock or timedelta())
+    return None
 
 
 def date_orders(cells: Iterable[str]) -> dict[str, str]:

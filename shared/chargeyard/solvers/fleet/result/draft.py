@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from chargeyard.model import Unserved, UnservedReason
+from chargeyard.model import Trip, Unserved, UnservedReason, Vehicle
 from chargeyard.model.charge import Charge
 from chargeyard.solvers.fleet.tables.depot import (
     TINY,
@@ -53,12 +53,30 @@ def fleet_draft(depot: Depot, assignment: Ints, charges: Mapping[str, Sequence[C
     unserved = []
     for trip, nearest in zip(left.tolist(), _nearest(depot, assignment, left), strict=True):
         reason, detail = _REASONS[nearest]
+        if nearest == _BARRED:
+            detail = _lacking_tags(trips[trip], vehicles) or detail
         unserved.append(Unserved(id=trips[trip].id, reason=reason, detail=detail))
     return Draft(
         charges=charges,
         assignments={trip.id: vehicles[number].id for trip, number in drivers if number >= 0},
         unserved=unserved,
     )
+
+
+def _lacking_tags(trip: Trip, vehicles: Sequence[Vehicle]) -> str:
+    """Which of a trip's tags bar it; nothing if a pin or the vehicles' hours do."""
+    allowed = [vehicle for vehicle in vehicles if trip.vehicle_id in (None, "", vehicle.id)]
+    lacking = min(
+        ([t for t in trip.requires if t not in v.tags] for v in allowed), key=len, default=[]
+    )
+    nowhere = [tag for tag in lacking if not any(tag in vehicle.tags for vehicle in allowed)]
+    if not lacking:
+        return ""
+    named = " and ".join(map(repr, nowhere or trip.requires))
+    tags = f"the tag{'s' * (len(nowhere or trip.requires) > 1)} {named}"
+    if trip.vehicle_id:
+        return f"its vehicle {trip.vehicle_id!r} lacks {tags}"
+    return f"no vehicle has {tags}" + ("" if nowhere else " together")
 
 
 @lean_kernel
