@@ -27,18 +27,20 @@ _STATUS = (
 )
 
 
-def _workbook(stray_column: int | None = None, note: str = "") -> bytes:
+def workbook(stray_column: int | None = None, note: str = "", rows: int = 1) -> bytes:
+    """Like sessions with a note twice in each, and perhaps a cell in the last row there is."""
     with xlsxwriter.Workbook(out := io.BytesIO(), {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, _HEADER)
-        for row in range(1, 20_000 if note else 2):
+        for row in range(1, rows + 1):
             sheet.write_row(row, 0, ("08:00", "09:00", 5, note, note))
         if stray_column is not None:
             sheet.write(1_048_575, stray_column, "end of export")
     return out.getvalue()
 
 
-def _ods(rows: int, columns: int, text: str) -> bytes:
+def ods(rows: int, columns: int) -> bytes:
+    """One cell, repeated."""
     spaces = (
         f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"'
         for n in ("office", "table", "text")
@@ -47,7 +49,7 @@ def _ods(rows: int, columns: int, text: str) -> bytes:
         f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet>"
         f'<table:table table:name="a"><table:table-row table:number-rows-repeated="{rows}">'
         f'<table:table-cell table:number-columns-repeated="{columns}" office:value-type="string">'
-        f"<text:p>{text}</text:p></table:table-cell></table:table-row></table:table>"
+        "<text:p>x</text:p></table:table-cell></table:table-row></table:table>"
         "</office:spreadsheet></office:body></office:document-content>"
     )
     with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -62,21 +64,26 @@ def _packed(text: str) -> bytes:
 
 
 def _files() -> Iterator[tuple[str, tuple[str, ...], bytes]]:
-    yield "Workbook, a stray cell in A1048576", _SESSIONS, _workbook(0)
-    yield "Workbook, a stray cell in R1048576", _SESSIONS, _workbook(17)
-    yield "Workbook, 32,000 letters in 40,000 cells", _SESSIONS, _workbook(note="n" * 32_000)
-    yield "ODS, a cell repeated 1,000,000 by 1,000", _SESSIONS, _ods(1_000_000, 1_000, "x")
-    yield "ODS, a cell repeated 500,000 by 3", _SESSIONS, _ods(500_000, 3, "x")
-    yield "Gzip, 60 million blank lines", _SESSIONS, _packed(_CSV + "\n" * 60_000_000 + "x")
-    yield "Gzip, 1 million blank lines", _SESSIONS, _packed(_CSV + "\n" * 10**6 + "08:00,09:00,5")
-    yield "Gzip, 600,000 bad rows", _SESSIONS, _packed(_CSV + "x,y,1\n" * 600_000)
-    yield "Gzip, one session 250,000 times", _SESSIONS, _packed(_CSV + "08:00,09:00,5\n" * 250_000)
+    yield "Workbook, a stray cell in A1048576", _SESSIONS, workbook(0)
+    yield "Workbook, a stray cell in R1048576", _SESSIONS, workbook(17)
     yield (
-        "Gzip, one weekly price 300,000 times",
-        _PRICES,
-        _packed("From,To,EUR/kWh\n" + "0,24,1\n" * 300_000),
+        "Workbook, 32,000 letters in 40,000 cells",
+        _SESSIONS,
+        workbook(note="n" * 32_000, rows=20_000),
     )
-    yield "Gzip, 500,000 empty lists in JSON", _PRICES, _packed(json.dumps([{"a": [{}]}] * 250_000))
+    yield "ODS, a cell repeated 1,000,000 by 1,000", _SESSIONS, ods(1_000_000, 1_000)
+    yield "ODS, a cell repeated 500,000 by 3", _SESSIONS, ods(500_000, 3)
+    yield "Gzip, 60 million blank lines", _SESSIONS, _packed(_CSV + "\n" * 60_000_000 + "x")
+    yield "Text, 1 million blank lines", _SESSIONS, (_CSV + "\n" * 10**6 + "08:00,09:00,5").encode()
+    yield "Gzip, 40,000 bad rows", _SESSIONS, _packed(_CSV + "x,y,1\n" * 40_000)
+    yield "Gzip, one session 15,000 times", _SESSIONS, _packed(_CSV + "08:00,09:00,5\n" * 15_000)
+    yield (
+        "Gzip, one weekly price 35,000 times",
+        _PRICES,
+        _packed("From,To,EUR/kWh\n" + "0,24,1\n" * 35_000),
+    )
+    yield "Gzip, 18,000 empty lists in JSON", _PRICES, _packed(json.dumps([{"a": [{}]}] * 18_000))
+    yield "Gzip, a problem of blank lines", ("check", "{}"), _packed("a: 1" + "\n" * 60_000_000)
     problem = json.loads((ROOT / "examples/depot.json").read_text())
     problem["fleet"]["vehicles"][0]["tags"] = [0] * 3_000_000
     yield "Problem, 3 million bad tags", ("check", "{}"), json.dumps(problem).encode()

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from chargeyard.formats.source import Source, check_ratio, read_capped
+from chargeyard.formats.source import Packing, Source, read_capped
 from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.limits import MAX_BYTES
 
 ZIP_MARK = b"PK\x03\x04"
 _MAX_MEMBERS = 10_000
+# Timetables, workbooks and tables pack about 10 to 1. A table's rows take longest to read.
+_ARCHIVE_PACKING = Packing(100, 4 * 2**20)
+_TABLE_PACKING = Packing(100, 2**18)
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -54,8 +57,13 @@ def members(archive: zipfile.ZipFile) -> list[str]:
 
 def unzipped(source: Source) -> Source:
     """The file inside an archive of one file, as markets deliver them; else `source` itself."""
-    if not source.data.startswith(ZIP_MARK):
-        return source
+    packed_size = source.packed_size or len(source.data)
+    inner = _only_member(source) if source.data.startswith(ZIP_MARK) else source
+    _TABLE_PACKING.check(len(inner.data), packed_size, source.name)
+    return inner
+
+
+def _only_member(source: Source) -> Source:
     with open_archive(source.data, source.name, 4 * MAX_BYTES) as archive:
         names = members(archive)
         if {"[Content_Types].xml", "mimetype"} & set(names):
@@ -74,4 +82,4 @@ def _check_sizes(infos: list[zipfile.ZipInfo], name: str, max_bytes: int) -> Non
         raise invalid(name, "is protected by a password: unpack it first")
     if size > max_bytes:
         raise invalid(name, f"unpacks to {size >> 20:,} MiB; the limit is {max_bytes >> 20:,} MiB")
-    check_ratio(size, sum(info.compress_size for info in infos), name)
+    _ARCHIVE_PACKING.check(size, sum(info.compress_size for info in infos), name)

@@ -10,17 +10,30 @@ import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from chargeyard.model.errors import InvalidInputError, invalid
 from chargeyard.model.limits import MAX_BYTES
 
 Location = str | os.PathLike[str]
 
-# Tables and workbooks pack about 10 to 1, and a file made to exhaust its reader 1,000 to 1.
-_MAX_RATIO = 100
-_HARMLESS_BYTES = 4 * 2**20
 
+class Packing(NamedTuple):
+    """How many times its size a file may unpack to, once that is more than `harmless_bytes`."""
+
+    ratio: int
+    harmless_bytes: int
+
+    def check(self, size: int, packed_size: int, name: str) -> None:
+        """Refuse a small file that unpacks to a large one."""
+        if size > max(self.harmless_bytes, self.ratio * packed_size):
+            amount = f"{size >> 20:,} MiB" if size >> 20 else f"{size >> 10:,} KiB"
+            cause = f"unpacks to {amount}, over {self.ratio} times its size"
+            raise invalid(name, f"{cause}: remove empty and repeated rows, or unpack it first")
+
+
+# A problem with thousands of like vehicles packs about 100 to 1, and blank lines 1,000 to 1.
+_GZIP_PACKING = Packing(400, 2**20)
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,6 +56,7 @@ class Source:
 
     name: str
     data: bytes
+    packed_size: int | None = None
 
     @property
     def marked_encoding(self) -> str | None:
@@ -83,7 +97,7 @@ def read_source(path: Location) -> Source:
                 data = read_capped(file, name)
     except OSError as error:
         raise invalid(name, f"cannot be read: {error.strerror or error}") from None
-    return Source(name, _gunzip(data, name) if data.startswith(b"\x1f\x8b") else data)
+    return Source(name, _gunzip(data, name) if data.startswith(b"\x1f\x8b") else data, len(data))
 
 
 @lru_cache(maxsize=1)
@@ -102,19 +116,12 @@ def read_capped(stream: _Readable, name: str) -> bytes:
     return b"".join(chunks)
 
 
-def check_ratio(size: int, packed_size: int, name: str) -> None:
-    """Refuse a small file that unpacks to a large one."""
-    if size > max(_HARMLESS_BYTES, _MAX_RATIO * packed_size):
-        cause = f"unpacks to {size >> 20:,} MiB, over {_MAX_RATIO} times its size"
-        raise invalid(name, f"{cause}: remove empty rows and repeated cells, or unpack it first")
-
-
 def _gunzip(data: bytes, name: str) -> bytes:
     try:
         content = read_capped(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
     except (OSError, EOFError, zlib.error) as error:
         raise invalid(name, f"is a damaged gzip file: {error}") from None
-    check_ratio(len(content), len(data), name)
+    _GZIP_PACKING.check(len(content), len(data), name)
     return content
 
 

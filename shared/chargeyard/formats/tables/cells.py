@@ -12,6 +12,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
+_BYTES_A_CELL = 16
+
 
 def _limit(megabytes: int, seconds: int) -> None:
     # Windows has no such limits, and macOS refuses the one on memory.
@@ -27,8 +29,9 @@ def _rows(book: CalamineWorkbook, name: str, room: list[int]) -> list[tuple[int,
     """The rows that hold something, with their numbers. Each uses up some of the `room`."""
     sheet, rows = book.get_sheet_by_name(name), []
     for line, values in enumerate(sheet.iter_rows() if sheet.start else (), start=1):
-        if values.count("") < len(values):
-            room[0] -= sum(len(value) + 8 if isinstance(value, str) else 8 for value in values)
+        if (empty := values.count("")) < len(values):
+            text = sum(len(value) for value in values if isinstance(value, str))
+            room[0] -= text + empty + _BYTES_A_CELL * (len(values) - empty)
             if room[0] < 0:
                 raise MemoryError
             rows.append((line, values))
@@ -37,9 +40,9 @@ def _rows(book: CalamineWorkbook, name: str, room: list[int]) -> list[tuple[int,
 
 def _main() -> None:
     """Write the visible worksheets and those named, or else the cause why none can be read."""
-    data, named, megabytes, seconds = pickle.load(sys.stdin.buffer)
+    data, named, megabytes, seconds, cell_bytes = pickle.load(sys.stdin.buffer)
     _limit(megabytes, seconds)
-    room = [(megabytes << 20) // 16]
+    room = [cell_bytes]
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]

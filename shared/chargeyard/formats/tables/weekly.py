@@ -42,10 +42,13 @@ def weekly_spans(
             rules.append(_rule(sheet, line))
         except BadRowError as error:
             bad_rows.append(Fault(sheet.table.place(line.row), error.args[0]))
-    rules = _with_ends(rules)
-    around = TimeWindow(window.start - 7 * DAY, window.end + 7 * DAY)
-    run_on, same_day = (list(_lay(rules, around, zone, split)) for split in (False, True))
-    split = _misfits(same_day, around) < _misfits(run_on, around)
+    # Rows that say the same are laid once.
+    rules = _with_ends(list({rule[:-1]: rule for rule in reversed(rules)}.values())[::-1])
+    wraps = any(rule.end and rule.end > DAY for rule in rules)
+    around = TimeWindow(window.start - 7 * DAY, window.end + 7 * DAY) if wraps else window
+    run_on = list(_lay(rules, around, zone, split=False))
+    same_day = list(_lay(rules, around, zone, split=True)) if wraps else run_on
+    split = wraps and _misfits(same_day, around) < _misfits(run_on, around)
     if any(rule.end and rule.end > DAY and len(rule.weekdays) < 7 for rule in rules):
         meaning = "the start and end of each day named" if split else "running into the next day"
         sheet.reading.note(f"  hours across midnight are read as {meaning}")

@@ -29,10 +29,13 @@ from chargeyard.model.limits import MAX_BYTES
 _Sheets = dict[str, list[tuple[int, list[Any]]]]
 
 # What reading any workbook may take, and how much more for each MiB of the file.
-_MEGABYTES = 400
+_MEGABYTES = 320
 _MEGABYTES_PER_MIB = 150
-_SECONDS = 3
-_SECONDS_PER_MIB = 5
+_SECONDS = 2
+_SECONDS_PER_MIB = 6
+# How much its cells may hold. A real workbook's hold up to about 20 times its size.
+_CELL_BYTES = 2**20
+_CELL_BYTES_PER_BYTE = 60
 _LAST = datetime.combine(date.max, time())
 _PERCENT_FORMAT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\b[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
@@ -71,7 +74,9 @@ def _worksheets(source: Source, data: bytes, wanted: set[str]) -> tuple[list[str
     """The names of all worksheets, and the rows of those wanted or else of those visible."""
     size = len(source.data) / 2**20
     megabytes = round(_MEGABYTES + _MEGABYTES_PER_MIB * size)
-    order = pickle.dumps((data, wanted, megabytes, round(_SECONDS + _SECONDS_PER_MIB * size)))
+    seconds = round(_SECONDS + _SECONDS_PER_MIB * size)
+    cell_bytes = _CELL_BYTES + _CELL_BYTES_PER_BYTE * len(source.data)
+    order = pickle.dumps((data, wanted, megabytes, seconds, cell_bytes))
     command = (sys.executable, "-P", Path(__file__).with_name("cells.py"))
     done = subprocess.run(command, input=order, capture_output=True, check=False)
     if done.returncode:
