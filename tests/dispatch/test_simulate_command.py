@@ -3,12 +3,14 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from chargeyard import check_plan
+from chargeyard import InvalidInputError, check_plan
 from chargeyard.cli import build_app
 from chargeyard.formats.files import load_problem
 from chargeyard.generate import booking, fleet, parking
 from chargeyard.model import parse_plan
+from chargeyard.simulation import planning
 from chargeyard.wire.statuses import ServiceError
+from tests.simulation.test_fleet import three_days
 from tests.support.live import config
 
 DAYS = {
@@ -57,3 +59,23 @@ def test_a_replay_never_touches_a_live_site(dispatch, tmp_path):
             written(tmp_path, "auto", 0), "--dispatch", dispatch.address, "--replay-id", "depot"
         )
     assert dispatch.get_site("depot").circuits[0].limit_kw == 10
+
+
+def test_nightly_plans_and_breakdowns_replay_against_the_service(dispatch, tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "PLANNING_SECONDS", 0.3)
+    monkeypatch.setattr(planning, "_REVISION_SECONDS", 0.05)
+    (path := tmp_path / "days.json").write_text(three_days().to_json())
+    words = ["--nightly", "20:00", "--day-start", "0:30", "--vehicle-faults", 20, "--time-limit", 0]
+    words += ["--energy-error", 5, "--actual", tmp_path / "actual.json"]
+    plan = parse_plan(simulate(path, *words, "--dispatch", dispatch.address))
+    assert len(plan.assignments) > 6
+    assert check_plan(load_problem(tmp_path / "actual.json"), plan).valid
+
+
+@pytest.mark.parametrize(
+    ("words", "fault"),
+    [(["--nightly", "8pm"], "no time of day"), (["--day-start", "05:00"], "only with --nightly")],
+)
+def test_a_wrong_time_of_day_is_refused(tmp_path, words, fault):
+    with pytest.raises(InvalidInputError, match=fault):
+        simulate(written(tmp_path, "history", 0), *words)

@@ -44,7 +44,7 @@ class FleetWorld(World):
             expected = events.DeparturesExpected(times=tuple(trip.start for trip in told))
             self.later(self.start, NEWS, partial(self.event, departures_expected=expected))
         for trip in told:
-            unannounced = foresight != Foresight.PLAN or trip.start < actual.horizon.start
+            unannounced = foresight != Foresight.PLAN
             self.later(trip.start.timestamp(), COMING, partial(self._start, trip, unannounced))
 
     def break_down(self, chargers: Iterable[Breakdown], vehicles: Iterable[Breakdown]) -> None:

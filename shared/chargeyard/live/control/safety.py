@@ -9,7 +9,7 @@ any time. A setpoint expires before any known fall in a limit would make it unsa
 from chargeyard.live.control import holds
 from chargeyard.live.control.granting import within_limits
 from chargeyard.live.site.loads import either
-from chargeyard.live.site.state import NO_KW, Car
+from chargeyard.live.site.state import NO_KW, Car, ChargerUse
 from chargeyard.live.site.timeline import MOMENT
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model.limit_rows import fitting_kw, take
@@ -87,6 +87,8 @@ def _set(site: LiveSite, car: Car, kw: float) -> None:
         holds.come_down(site, car.outlet, holds.of_setpoint(site, car))
         if known := site.state.disobedient.get(car.outlet):
             known.kw = max(known.kw, car.kw + car.excess_kw)
+    if not kw and car.charger_id and site.config.site.handover_minutes:
+        site.state.last_uses[car.charger_id] = ChargerUse(car.id, site.now)
     if kw and not car.powered:
         car.powered, car.plug_ins = True, car.plug_ins + 1
     car.prior_kw, car.kw, car.changed_at = car.kw, kw, site.now

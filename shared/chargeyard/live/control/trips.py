@@ -45,14 +45,11 @@ def obstacle(site: LiveSite, vehicle_id: str, trip: Trip) -> Refusal | None:
     needed -= preheat_shortfall_kwh(site, vehicle, trip)
     if needed > max(vehicle.kwh_at(vehicle.max_percent), status.kwh):
         return _TOO_FAR
-    rested = site.due(status.returned_at + site.fleet.turnaround_minutes * 60)
-    if (
-        status.away
-        or not (rested and site.due(status.out_until))
-        or (status.sent_on in site.state.trips)
-    ):
+    if status.away or not site.due(status.out_until) or status.sent_on in site.state.trips:
         return _BUSY
-    return _UNCHARGED if status.kwh < needed else None
+    if not site.due(status.returned_at + site.fleet.turnaround_minutes * 60):
+        return _BUSY
+    return _UNCHARGED if status.kwh < needed or not site.due(site.free_at(vehicle_id)) else None
 
 
 def charged_at(site: LiveSite, vehicle_id: str, trip: Trip, level_kwh: float, time: float) -> float:
@@ -60,7 +57,7 @@ def charged_at(site: LiveSite, vehicle_id: str, trip: Trip, level_kwh: float, ti
     vehicle = site.vehicles[vehicle_id]
     needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip)
     if needed - SLACK_KWH <= level_kwh:
-        return time
+        return max(time, site.free_at(vehicle_id))
     hours = hours_between(vehicle, level_kwh, needed, site.best_kw(vehicle_id))
     return time + hours * HOUR + site.fleet.ready_minutes * 60
 
@@ -87,6 +84,18 @@ def settle_trips(site: LiveSite, orders: Orders) -> Iterator[Decision]:
         if row.released or moved or row.vehicle_id != before or not row.answered:
             row.answered, row.ready_at = True, ready_at
             yield standing_decision(site, row)
+    if site.fleet.ready_minutes:
+        _note_unplugging(site)
+
+
+def _note_unplugging(site: LiveSite) -> None:
+    """Charging ends so long before a trip, but not for a vehicle that its trip is waiting for."""
+    cars = site.state.cars
+    for car in cars.values():
+        car.unplug_at = NEVER
+    for row in site.state.trips.values():
+        if (own := cars.get(row.vehicle_id or "")) and row.ready_at == NEVER:
+            own.unplug_at = min(own.unplug_at, row.start - site.fleet.ready_minutes * 60)
 
 
 def standing_decision(site: LiveSite, row: OpenTrip) -> Decision:

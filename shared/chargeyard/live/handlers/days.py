@@ -8,7 +8,7 @@ from chargeyard.live.outlook.stays import drivers_of
 from chargeyard.live.site import daily
 from chargeyard.live.site.state import DayPlan, OpenTrip, key_of
 from chargeyard.live.site.timeline import paint, pieces_of
-from chargeyard.model import Fleet, Problem, parse_problem
+from chargeyard.model import Fleet, Problem, Trip, parse_problem
 from chargeyard.model.errors import invalid
 
 # Below the time of any event, so that what was reported live outranks what a plan assumed.
@@ -34,7 +34,7 @@ def day_planned(turn: Turn, event: events.DayPlanned) -> Effect:
         site.supply.demand.learn_windows(problem.tariff)
     daily.expect(site, problem, event.plan)
     if problem.fleet is not None:
-        _open_trips(turn, problem.fleet, start, end)
+        _open_trips(turn, problem.fleet, drivers_of(event), start, end)
     blocks = {name: _outside(row, start, end, site.now) for name, row in state.plan.blocks.items()}
     for schedule in event.plan.schedules:
         blocks.setdefault(schedule.id, []).extend(
@@ -68,7 +68,9 @@ def _same_kind(turn: Turn, problem: Problem) -> Problem:
     return problem
 
 
-def _open_trips(turn: Turn, fleet: Fleet, start: float, end: float) -> None:
+def _open_trips(
+    turn: Turn, fleet: Fleet, drivers: dict[str, str], start: float, end: float
+) -> None:
     """The plan's timetable replaces an earlier plan's, but no trip that was reported live."""
     site, state = turn.site, turn.site.state
     listed = {trip.id: trip.start.timestamp() for trip in fleet.trips}
@@ -84,11 +86,26 @@ def _open_trips(turn: Turn, fleet: Fleet, start: float, end: float) -> None:
             called_off = any(abs(other - leaves) < RECURS_AFTER_SECONDS for other in closed)
         else:
             called_off = state.gone.get(trip.id, -1.0) >= min(start, turn.time)
-        if leaves >= site.now and (_assumed(known) if known else not called_off):
+        driver = drivers.get(key_of(trip))
+        carried = leaves < min(start, site.now) and not (known or called_off)
+        if carried and driver in state.vehicles and _carry_over(turn, trip, driver):
+            continue
+        if (leaves >= site.now or (carried and driver)) and (
+            _assumed(known) if known else not called_off
+        ):
             state.gone.pop(trip.id, None)
             trip_requested(Turn(site, turn.policy, site.now, turn.decisions), trip)
             if row := same_run(state.runs_of(trip.id), leaves):
                 row.told_at = _ASSUMED
+
+
+def _carry_over(turn: Turn, trip: Trip, vehicle_id: str) -> bool:
+    """Settle a trip that is under way, unless its vehicle has yet to be reported as gone."""
+    status = turn.site.state.vehicles[vehicle_id]
+    if status.away:
+        status.trip = status.trip or trip
+    over = turn.site.due(trip.end.timestamp()) or status.returned_at > trip.start.timestamp()
+    return status.away or over
 
 
 def _assumed(row: OpenTrip) -> bool:

@@ -63,7 +63,7 @@ def day_of(site: LiveSite, name: str, chain: Chain, end: float) -> VehicleDay:
     vehicle, status, now = site.vehicles[name], site.state.vehicles[name], site.now
     rest, ready = site.fleet.turnaround_minutes * 60, site.fleet.ready_minutes * 60
     car, level_kwh = site.state.cars.get(name), status.kwh
-    back, free = now, status.returned_at + rest
+    back, free = now, site.free_at(name)
     if (leaving := site.state.trips.get(status.sent_on or "")) or status.away:
         trip = leaving.trip if leaving else status.trip
         car, back = None, _expected(now, trip.end.timestamp()) if trip else NEVER

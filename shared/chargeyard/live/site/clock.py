@@ -71,7 +71,10 @@ def next_turn(site: LiveSite) -> float:
     times += (*state.out_of_service.values(), *(row.out_until for row in state.vehicles.values()))
     times += [_no_show_at(site, name) for name in state.bookings]
     for car in state.cars.values():
-        times += (car.probe_at, car.departure)
+        times += (car.probe_at, car.departure, car.unplug_at)
+    times += (
+        use.until + site.config.site.handover_minutes * 60 for use in state.last_uses.values()
+    )
     for vehicle in site.vehicles.values():
         times += [t.timestamp() for t in (vehicle.available_from, vehicle.available_until) if t]
     # A limit is read at the exact time, so its change is still ahead however near it is.

@@ -37,6 +37,7 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
         car.heat_kw = car.heat_kw if config.preheat_minutes else 0.0
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
     state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
+    state.last_uses = {n: use for n, use in state.last_uses.items() if n in site.chargers}
     _muster(site)
     open_accounts(site, earlier)
 

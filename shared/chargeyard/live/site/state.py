@@ -56,6 +56,7 @@ class Car:
     heat_kw: float = 0.0  # of its setpoint, what is offered for preheating
     resume_at: float = 0.0  # the end of its last pause
     meter: CarMeter | None = None
+    unplug_at: float = NEVER  # from then on it gets ready for its trip, and takes no power
 
     @property
     def drawing_kw(self) -> float:
@@ -158,6 +159,13 @@ class Withdrawn(NamedTuple):
     time: float
 
 
+class ChargerUse(NamedTuple):
+    """The last car that a charger gave power, and until when."""
+
+    car_id: str
+    until: float
+
+
 class CircuitSample(NamedTuple):
     """The last word from a circuit's meter."""
 
@@ -203,6 +211,7 @@ class SiteState:
     readings: dict[str, CircuitSample] = field(default_factory=dict)
     offline: dict[str, float] = field(default_factory=dict)  # outlets, and since when
     out_of_service: dict[str, float] = field(default_factory=dict)  # chargers, and until when
+    last_uses: dict[str, ChargerUse] = field(default_factory=dict)  # under handover_minutes
     holds: dict[str, Hold] = field(default_factory=dict)  # by outlet
     withdrawn: dict[str, Withdrawn] = field(default_factory=dict)  # by outlet
     unpublished: dict[str, Hold] = field(default_factory=dict)  # cuts that may not be out yet

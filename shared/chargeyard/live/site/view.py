@@ -58,10 +58,12 @@ class LiveSite(LiveOutlets):
             least, most = max(least, charger.min_kw), min(most, charger.max_kw)
             if car.charger_id in self.state.out_of_service:
                 return least, 0.0
+            if self.state.last_uses and not self.due(self.handed_over_at(car)):
+                return least, 0.0
         elif self.chargers:
             return least, 0.0
         if (vehicle := self.vehicles.get(car.id)) is not None:
-            if not self.available(car.id):
+            if not self.available(car.id) or self.due(car.unplug_at):
                 return least, 0.0
             # What a full vehicle takes goes to its heater, past the battery and its curve.
             if car.remaining_kwh or not self.config.preheat_minutes:
@@ -72,6 +74,23 @@ class LiveSite(LiveOutlets):
         if car.cap_kw < most and reclaiming:
             most = min(most, max(car.cap_kw, least)) if car.cap_kw else 0.0
         return least, (most if least <= most else 0.0)
+
+    def handed_over_at(self, car: Car) -> float:
+        """From when the car's charger may give it power, after the car before it."""
+        use = self.state.last_uses.get(car.charger_id or "")
+        if use is None or use.car_id == car.id:
+            return -NEVER
+        return use.until + self.config.site.handover_minutes * 60
+
+    def free_at(self, vehicle_id: str) -> float:
+        """When a vehicle at the site is rested from its last trip and ready after its charge."""
+        car, status = self.state.cars.get(vehicle_id), self.state.vehicles[vehicle_id]
+        rested_at = status.returned_at + self.fleet.turnaround_minutes * 60
+        if not (self.fleet.ready_minutes and car and (car.kw or car.prior_kw)):
+            return rested_at
+        return max(
+            rested_at, (self.now if car.kw else car.changed_at) + self.fleet.ready_minutes * 60
+        )
 
     def available(self, vehicle_id: str) -> bool:
         """Whether the present lies in the fleet vehicle's hours, and it is in service."""

@@ -23,7 +23,7 @@ from chargeyard.live.policy import Foresight, Orders, Policy
 from chargeyard.live.site.memory import FleetMemory
 from chargeyard.live.site.state import NEVER
 from chargeyard.live.site.view import LiveSite
-from chargeyard.solvers.features import EVERYTHING, Feature
+from chargeyard.solvers.features import EVERYTHING
 
 
 def _decide(site: LiveSite) -> Orders:
@@ -69,4 +69,4 @@ def _assignments(agenda: Agenda) -> Orders:
     return orders
 
 
-POLICY = Policy(_decide, EVERYTHING & ~(Feature.HANDOVER | Feature.READY), foresight=Foresight.PLAN)
+POLICY = Policy(_decide, EVERYTHING, foresight=Foresight.PLAN)

@@ -24,7 +24,7 @@ from chargeyard.live.policy import Orders, OutOfTimeError, Policy
 from chargeyard.live.site.state import NO_KW, NO_KWH, Car
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
-from chargeyard.solvers.features import EVERYTHING, Feature
+from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.parking.max_flow import timing
 from chargeyard.solvers.parking.max_flow.network import PowerNetwork
 from chargeyard.solvers.toolkit.arrays import Floats
@@ -116,7 +116,7 @@ def _queue(site: LiveSite, car: Car) -> float:
 
 POLICY = Policy(
     _decide,
-    EVERYTHING & ~Feature.HANDOVER,
+    EVERYTHING,
     learn=habits.learn,
     queue=_queue,
 )

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from chargeyard.live.answer import Block
-from chargeyard.live.control.trips import needed_kwh
+from chargeyard.live.control.trips import charged_at, needed_kwh
 from chargeyard.live.outlook.stays import (
     Chain,
     Stay,
@@ -131,9 +131,12 @@ class Agenda:
         if vehicle.id in self.standing_by:
             urgent_kwh = vehicle.kwh_at(vehicle.max_percent)
         stays = day.stays
-        if self.delayed and stays[0].trip and stays[0].trip.key in self.delayed:
+        if self.delayed and (row := stays[0].trip) and row.key in self.delayed:
             # It charges at full power, but takes none that another trip cannot do without.
-            urgent_kwh, stays = stays[0].needed_kwh, [stays[0]._replace(needed_kwh=0), *stays[1:]]
+            first, urgent_kwh = stays[0], stays[0].needed_kwh
+            end = charged_at(site, vehicle.id, row.trip, day.level_kwh, first.start)
+            end = min(max(end, first.end), row.end)
+            stays = [first._replace(end=end, needed_kwh=0), *stays[1:]]
         if site.fleet.full_recharge and (
             len(stays) > 1 or status.moved_at > -NEVER or status.sent_on
         ):

@@ -106,8 +106,13 @@ class ChargingTables:
 
     def _handovers(self) -> tuple[Ints, Floats]:
         """By charger, the vehicle that last used it, and the hour from which another may."""
-        site = self._site
+        site, numbers = self._site, {name: number for number, name in enumerate(self._names)}
         uses = dict.fromkeys(self._chargers, (-1, -NEVER))
+        if site.config.site.handover_minutes:
+            now = {c.charger_id: (c.id, site.now) for c in site.state.cars.values() if c.kw}
+            for name in uses:
+                user_id, until_then = now.get(name) or site.state.last_uses.get(name, ("", -NEVER))
+                uses[name] = numbers.get(user_id, -1), until_then
         for blocks in self._fixed:
             if blocks and blocks[-1].charger_id in uses:
                 uses[blocks[-1].charger_id or ""] = -1, blocks[-1].end

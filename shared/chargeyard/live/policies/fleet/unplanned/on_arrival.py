@@ -11,14 +11,14 @@ from chargeyard.live.policy import Orders, Policy
 from chargeyard.live.site.state import NEVER, NO_KW, Car, OpenTrip
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
-from chargeyard.solvers.features import EVERYTHING, Feature
+from chargeyard.solvers.features import EVERYTHING
 
 _LOOK_AHEAD_SECONDS = 48 * HOUR
 
 
 def on_arrival(order: Order) -> Policy:
     """The policy that sends vehicles in this order."""
-    return Policy(partial(_decide, order), EVERYTHING & ~(Feature.HANDOVER | Feature.READY))
+    return Policy(partial(_decide, order), EVERYTHING)
 
 
 def _decide(order: Order, site: LiveSite) -> Orders:

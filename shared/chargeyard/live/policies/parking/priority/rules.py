@@ -9,7 +9,7 @@ from chargeyard.live.site.state import Car
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.features import Feature
 
-SITE = Feature.LIMITS | Feature.CHARGERS | Feature.BASE_LOAD
+SITE = Feature.LIMITS | Feature.CHARGERS | Feature.HANDOVER | Feature.BASE_LOAD
 
 Rank = Callable[[LiveSite, Car], tuple[float, ...]]
 
