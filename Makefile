@@ -7,9 +7,14 @@ STUBS ?= shared
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml requirements.lock
+.venv/packages: pyproject.toml requirements.lock
+	@echo "Installing the packages."
 	$(PYTHON) -m venv .venv
 	$(PIP) --editable .
+	touch $@
+
+.venv/installed: pyproject.toml requirements.lock
+	$(MAKE) --no-print-directory .venv/packages
 	$(MAKE) --no-print-directory warm
 	touch $@
 
@@ -24,7 +29,8 @@ warm:
 	@$(BIN)/python -m compileall -q shared services
 	@$(BIN)/python -m chargeyard.warm
 
-demo: install
+# It compiles only the solver that it needs.
+demo: .venv/packages
 	$(BIN)/python examples/demo.py
 
 test: .venv/installed-dev

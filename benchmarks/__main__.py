@@ -15,6 +15,7 @@ _NOTABLE_SHARE = 0.03
 # In the order of the page.
 NAMES = (
     "fleet",
+    "depots",
     "pool",
     "fleet_paper",
     "parking",

@@ -50,6 +50,8 @@ def _quality() -> Iterator[list[object]]:
     for name in _CASES:
         for seconds in (5, 30) if name in _TARGETS else (5,):
             yield _row(name, case(name), seconds, reference(name)["bound"])
+    mip = ("--method", "mip")
+    yield _row(f"{_CASES[0]}, by `mip`", case(_CASES[0]), 20, reference(_CASES[0])["bound"], mip)
     shared = _with_shared_chargers(case(_BUS_DEPOT))
     yield _row("the bus depot with shared chargers", shared, 40, reference(_BUS_DEPOT)["bound"])
     yield _row("100 unlike buses, 800 short trips", generate("fleet-bus", 100, 1), 30)
@@ -59,8 +61,14 @@ def _quality() -> Iterator[list[object]]:
         yield _row(f"{size:,} vehicles, {len(problem.fleet.trips):,} trips", problem, 60)
 
 
-def _row(name: str, problem: Problem, seconds: int, bound: float | None = None) -> list[object]:
-    plan, took = plan_command(problem, "--time-limit", str(seconds))
+def _row(
+    name: str,
+    problem: Problem,
+    seconds: int,
+    bound: float | None = None,
+    flags: tuple[str, ...] = (),
+) -> list[object]:
+    plan, took = plan_command(problem, "--time-limit", str(seconds), *flags)
     km, own = _km(plan), plan.objectives[2].bound
     return [
         *(name, f"{seconds} s", plan.summary.unserved, f"{km:,.1f}"),

@@ -2,6 +2,7 @@
 
 import statistics
 import sys
+import tempfile
 
 from benchmarks.support import measure, table
 
@@ -22,8 +23,14 @@ def run() -> str:
         seconds = [run.seconds for run in runs]
         times = f"{statistics.median(seconds):.2f} s", f"{max(seconds):.2f} s"
         rows.append([f"`chargeyard {' '.join(words)}`", *times, f"{runs[0].megabytes:.0f} MB"])
+    with tempfile.TemporaryDirectory() as empty:
+        first = measure(
+            "env", f"NUMBA_CACHE_DIR={empty}", sys.executable, "-m", "chargeyard", *_COMMANDS[1]
+        )
     return f"""
 Each command runs {_RUNS} times in a new process, after `make install` has compiled the kernels.
 
 {table(["Command", "Median", "Slowest", "Memory"], rows)}
+
+With nothing compiled yet, that plan takes {first.seconds:.0f} s, once.
 """

@@ -16,6 +16,8 @@ BUILD = Path("build")
 CHARGEYARD = (sys.executable, "-m", "chargeyard")
 # The demo must not reach a real store or server through settings meant for those.
 ENVIRONMENT = {name: text for name, text in os.environ.items() if not name.startswith("CHARGEYARD")}
+# Nor need it wait for solvers that it does not use.
+ENVIRONMENT["CHARGEYARD_WARM_UP"] = "false"
 
 
 def main() -> int:
@@ -24,7 +26,10 @@ def main() -> int:
     plan, report = BUILD / "plan.json", BUILD / "report.html"
     print("Starting the store, the services and a worker", flush=True)
     with tempfile.TemporaryDirectory(prefix="chargeyard-") as folder, stack(Path(folder)) as server:
-        print(f"Planning {DEPOT.name} through {server}\n", flush=True)
+        print(f"Planning {DEPOT.name} through {server}", flush=True)
+        print(
+            "The first time, the worker compiles its solver, which can take a minute.\n", flush=True
+        )
         flags = [f"--server={server}", "--time-limit=10", f"--out={plan}", f"--report={report}"]
         command = [*CHARGEYARD, "plan", str(DEPOT), *flags, *sys.argv[1:]]
         status = subprocess.call(command, env=ENVIRONMENT, stderr=sys.stdout)

@@ -5,11 +5,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
-from chargeyard.cli.output import printable
+from chargeyard.cli.output import printable, say
 from chargeyard.model import Problem
 from chargeyard.report import wording
-from chargeyard.solvers.run import Progress
+from chargeyard.solvers.run import ON_COMPILING, Progress
 
 
 @contextmanager
@@ -32,8 +33,26 @@ def interruptible() -> Iterator[Callable[[], bool]]:
 def progress_line(
     problem: Problem, title: str, *, quiet: bool = False
 ) -> Iterator[Callable[[Progress], None]]:
-    """Yields a listener that keeps one line up to date on a terminal, and is silent elsewhere."""
-    if quiet or not sys.stderr.isatty():
+    """Yields a listener that keeps a line up to date on a terminal. Tells of any compiling."""
+    if quiet:
+        yield lambda _: None
+        return
+    ON_COMPILING.append(_say_compiling)
+    try:
+        with _live_line(problem, title) as listener:
+            yield listener
+    finally:
+        ON_COMPILING.remove(_say_compiling)
+
+
+@cache
+def _say_compiling() -> None:
+    say("Compiling the solver for this machine. That happens once, and can take a minute.")
+
+
+@contextmanager
+def _live_line(problem: Problem, title: str) -> Iterator[Callable[[Progress], None]]:
+    if not sys.stderr.isatty():
         yield lambda _: None
         return
     from rich import progress

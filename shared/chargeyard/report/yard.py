@@ -11,7 +11,7 @@ from chargeyard.report.wording import duration, number
 _MOST_DEPARTURES = 10
 
 
-class ChargerUse(NamedTuple):
+class PlugInWindow(NamedTuple):
     """A vehicle's time on one charger, from its first charge there to its last."""
 
     start: float
@@ -22,7 +22,7 @@ class ChargerUse(NamedTuple):
     leaves: float  # the site; may be infinite
 
 
-def plug_ins_of(view: View) -> list[ChargerUse]:
+def plug_ins_of(view: View) -> list[PlugInWindow]:
     """Every plug-in of a fleet or a car park, in order of time."""
     charges = sorted(
         (step.charger_id, step.start, step.end, lane.id, step.kwh or 0, _leaves(lane, step))
@@ -34,7 +34,7 @@ def plug_ins_of(view: View) -> list[ChargerUse]:
     for (charger_id, name, leaves), group in groupby(charges, lambda row: (row[0], row[3], row[5])):
         rows = list(group)
         kwh = sum(row[4] for row in rows)
-        found.append(ChargerUse(rows[0][1], rows[-1][2], name, charger_id, kwh, leaves))
+        found.append(PlugInWindow(rows[0][1], rows[-1][2], name, charger_id, kwh, leaves))
     return sorted(found)
 
 
@@ -50,7 +50,7 @@ def plug_ins(view: View) -> PageTable:
 
 def moves(view: View) -> PageTable:
     """The yard's work list: whom to put on a charger by when, and whom to take off it first."""
-    rows, last = [], dict[str, ChargerUse]()
+    rows, last = [], dict[str, PlugInWindow]()
     for row in plug_ins_of(view):
         before, off, time = last.get(row.charger_id), "", ""
         if before and before.leaves > row.start:

@@ -58,14 +58,14 @@ def on_arrival_bill(problem: Problem, plan: Plan) -> Baseline | None:
 
 
 def _earliest_kw(site: ChargingSite, grid: Grid, needs: Needs, fleet: bool) -> Floats:
-    """The load by slot: by least laxity if that delivers everything, and else by a flow."""
+    """The load by slot: by a flow or, with chargers or curves, by least laxity if that fits all."""
     if not fleet and not len(site.chargers):
         return earliest_load_kw(grid, needs)
-    workspace = new_workspace(site)
-    if sum(least_laxity(site, workspace)) < tolerance.KWH or (
-        fleet and needs.cells > _MOST_FLOW_CELLS
-    ):
-        return np.asarray(workspace.load[0])
+    large = fleet and needs.cells > _MOST_FLOW_CELLS
+    if large or len(site.chargers) or len(site.curves):
+        workspace = new_workspace(site)
+        if sum(least_laxity(site, workspace)) < tolerance.KWH or large:
+            return np.asarray(workspace.load[0])
     if not fleet:
         return earliest_load_kw(*loosened(site, grid))
     no_peak = Demand.flat(0, 0, grid.hours)

@@ -23,6 +23,7 @@ class Demand:
     covers: Bools  # by charge and slot; alike in all slots of an interval
     interval: Ints  # by slot, counted from 0. Without a demand interval, each slot is its own
     hours: Floats  # by slot
+    metered: bool = False  # whether there is a demand interval
 
     @classmethod
     def flat(cls, per_kw: float, paid_kw: float, hours: Floats) -> Self:
@@ -98,7 +99,9 @@ class Demand:
     def regrouped(self, first: Ints, last: Ints, hours: Floats) -> Self:
         """The same charges on other slots, each of which reaches from one of ours to another."""
         covers = np.logical_or.reduceat(self.covers, first, axis=1) | self.covers[:, last]
-        interval = _numbered(self.interval[first], self.interval[last])
+        interval = np.arange(len(hours))
+        if self.metered:
+            interval = _numbered(self.interval[first], self.interval[last])
         return replace(self, covers=covers, interval=interval, hours=hours)
 
 
@@ -120,6 +123,7 @@ def demand_on(tariff: Tariff | None, time_zone: str, origin: datetime, edges: Fl
         covers=np.array([billing.covered(charge, origin, spans) for charge in charges]),
         interval=np.arange(len(spans) - 1),
         hours=np.diff(spans),
+        metered=bool(minutes),
     )
     if not minutes:
         return demand

@@ -28,6 +28,8 @@ class _Stopwatch(threading.local):
 
 
 LOADING = _Stopwatch()
+# Each is called whenever a kernel is about to be compiled, because the cache does not have it.
+ON_COMPILING: list[Callable[[], None]] = []
 
 
 def clock() -> float:

@@ -10,6 +10,7 @@ from chargeyard.solvers.solve import solve
 
 _SIZE = 12
 _SECONDS = 0.1
+_QUEUE_SECONDS = 3.0  # to reach the last step of the search; it ends far sooner
 
 
 def warm(kinds: Collection[str] = KINDS) -> None:
@@ -18,6 +19,19 @@ def warm(kinds: Collection[str] = KINDS) -> None:
         for method in registry.METHODS[problem.kind]:
             if method != "mip" and not registry.objections(problem, method):
                 solve(problem, method=method, time_limit_seconds=_SECONDS)
+    if "fleet" in kinds:
+        solve(_queue_for_one_charger(), time_limit_seconds=_QUEUE_SECONDS)
+
+
+def _queue_for_one_charger() -> dict[str, object]:
+    """Three vans that fit only if the charger changes hands within a step."""
+    hour = {"start": "2027-01-01T00:00:00Z", "end": "2027-01-01T01:00:00Z"}
+    van = {"battery_kwh": 100, "initial_percent": 0, "final_percent": 13, "max_charge_kw": 40}
+    return {
+        "horizon": {**hour, "step_minutes": 60},
+        "site": {"chargers": [{"id": "c", "max_kw": 40}]},
+        "fleet": {"vehicles": [{"id": name, **van} for name in "abc"]},
+    }
 
 
 def _problems() -> Iterator[Problem]:

@@ -5,8 +5,8 @@ from chargeyard.solvers.charging.exact.model import ChargingModel
 from chargeyard.solvers.charging.laxity.sweep import least_laxity
 from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.schedule import lower_bound, schedule
-from chargeyard.solvers.charging.search.rounds import Found, ScheduleSearch
-from chargeyard.solvers.charging.search.working import charging_of
+from chargeyard.solvers.charging.search.rounds import ScheduleSearch
+from chargeyard.solvers.charging.search.working import Found, charging_of
 from chargeyard.solvers.charging.site import build_site
 from chargeyard.solvers.run import Run
 from tests.solvers.charging.sites import FEATURES, case_of, judged, random_case

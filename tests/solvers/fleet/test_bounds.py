@@ -45,7 +45,7 @@ def test_no_plan_beats_a_bound(seed):
         caps = figures[:goal]
         assert fluid_bound(outline, caps, Run(60)).least <= figures[goal] + 1e-6
         if len(depot.electric):
-            bound = column_bound(outline, caps, assignment, charging.kw, Run(60))
+            bound = column_bound(outline, caps, assignment, depot.grid, charging.kw, Run(60))
             assert bound.least <= figures[goal] + 1e-6
 
 
@@ -56,7 +56,9 @@ def test_columns_see_that_one_battery_cannot_serve_both_trips():
     outline, idle = outline_of(depot), np.zeros((2, depot.grid.slots))
 
     assert fluid_bound(outline, (), Run(60)).least == pytest.approx(0)
-    assert column_bound(outline, (), depot.nobody(), idle, Run(60)).least == pytest.approx(1, 1e-3)
+    assert column_bound(
+        outline, (), depot.nobody(), depot.grid, idle, Run(60)
+    ).least == pytest.approx(1, 1e-3)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -79,3 +81,13 @@ def test_pricing_finds_the_cheapest_day_to_within_its_rounding(seed):
         if (found := best_charging(alone, {f"t{n}": "van" for n in chain}))
     ]
     assert min(costs) - 0.25 <= least <= min(costs) + 1e-9
+
+
+def test_the_column_bound_counts_a_curve():
+    """The cheap two hours fill it only to 75%, as it takes 50 kW to 50% and then ever less."""
+    curve = [{"percent": 50, "kw": 50}, {"percent": 51, "kw": 25}]
+    van = ev("a", initial_percent=0, final_percent=100, max_charge_kw=50, charge_curve=curve)
+    depot = build_depot(problem(hours=4, prices=[0.1, 0.3], fleet={"vehicles": [van]}))
+    kw, outline = np.full((1, 4), 25.0), outline_of(depot)
+    bound = column_bound(outline, (0, 0, 0), depot.nobody(), depot.grid, kw, Run(60))
+    assert 14.5 < bound.least <= 0.1 * 75.5 + 0.3 * 24.5 + 0.1

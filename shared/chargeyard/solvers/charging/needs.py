@@ -10,6 +10,10 @@ import numpy as np
 
 from chargeyard.solvers.toolkit.arrays import Floats, Table
 
+# Margins of charge on a trip, as shares of what the battery can give, and what a kWh below each
+# weighs against a reluctance of 1.
+MARGINS = ((0.05, 8.0), (0.1, 4.0), (0.15, 2.0), (0.2, 0.5), (0.3, 0.2))
+
 VEHICLE = np.dtype(
     [
         ("circuit", np.int64),  # of its own plug
@@ -50,6 +54,10 @@ class Needs:
     # A vehicle short of its target loses all of it, and draws nothing. Only `schedule` and the
     # exact model know this rule: to a flow or least laxity, the loss is still pro rata.
     all_or_nothing: bool = False
+    # Ties between flows of equal cost. By stay and entry of `MARGINS`, the sum drawn that gives
+    # its vehicle that margin; and by stay, from 0 to 1, how much it had better not charge at all.
+    margins_kwh: Floats | None = None
+    reluctance: Floats | None = None
 
     @property
     def cells(self) -> int:

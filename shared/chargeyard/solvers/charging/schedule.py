@@ -1,17 +1,20 @@
 """When each vehicle charges, at any site.
 
 With a plug each and any power, one flow is optimal. Otherwise that flow, on the site without its
-discrete rules, is a bound and a guide. A least-laxity pass makes that real, `reshuffle`
-improves who holds which charger when, and a flow within those windows sets the power. The rounds
+discrete rules, is a bound and a guide. Least-laxity passes make that real, a flow within their
+plug-in windows sets the power, and `reshuffle` changes who holds which charger when. The rounds
 end at the bound or when they stop gaining. A small site is finished by the exact model.
 """
+
+from dataclasses import replace
 
 from chargeyard.model import Problem
 from chargeyard.solvers.charging.flow import Relaxed, relaxed_charging
 from chargeyard.solvers.charging.loosened import loosened, within_reach
 from chargeyard.solvers.charging.needs import Charging, Needs
-from chargeyard.solvers.charging.search.rounds import Found, ScheduleSearch
-from chargeyard.solvers.charging.site import build_site
+from chargeyard.solvers.charging.search.rounds import ScheduleSearch
+from chargeyard.solvers.charging.search.working import Found
+from chargeyard.solvers.charging.site import ChargingSite, build_site
 from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
@@ -40,28 +43,53 @@ def lower_bound(problem: Problem, grid: Grid, needs: Needs, run: Run) -> Relaxed
     return relaxed_charging(*loosened(build_site(problem, grid, needs), grid), run.over)
 
 
-def schedule(problem: Problem, grid: Grid, needs: Needs, run: Run) -> Charging | None:
+def schedule(
+    problem: Problem, grid: Grid, needs: Needs, run: Run, start: Charging | None = None
+) -> Charging | None:
     """A tidy schedule that meets every floor, or None if none was found.
 
-    It is never worse than `least_laxity`, even if `run` is over, and optimal if nothing is
-    discrete and the time suffices.
+    It is never worse than `least_laxity` or a valid `start`, even if `run` is over, and optimal if
+    nothing is discrete and the time suffices.
     """
     site, discrete = build_site(problem, grid, needs), is_discrete(problem, grid, needs)
-    flow_run = run.share(0.4 if discrete else 0.85)
-    guide = None
-    if flow_run.remaining() > needs.cells * _FLOW_SECONDS_PER_CELL and not run.over():
-        guide = relaxed_charging(*loosened(within_reach(site), grid), flow_run.over, anytime=True)
+    guide = guide_for(site, grid, needs, run.share(0.4 if discrete else 0.85), rough=discrete)
     if guide is not None and not guide.feasible:
-        return None
+        return start
     if guide is not None and not discrete:
-        return tidy(problem, grid, needs, guide.charging, run)
-    search = ScheduleSearch(site, grid, guide, run.share(0.9))
+        return tidy(problem, grid, needs, better_of(guide.charging, start), run)
+    starts = [Found(0.0, start)] if start else []
+    best = searched(problem, site, grid, needs, guide, run.share(0.9), *starts)
+    return None if best.short_kwh else tidy(problem, grid, needs, best.charging, run)
+
+
+def guide_for(
+    site: ChargingSite, grid: Grid, needs: Needs, run: Run, rough: bool
+) -> Relaxed | None:
+    """The flow of the loosened site under its curves, if there is time for it."""
+    if run.remaining() <= needs.cells * _FLOW_SECONDS_PER_CELL or run.over():
+        return None
+    loose_grid, loose = loosened(within_reach(site), grid)
+    loose = replace(loose, margins_kwh=needs.margins_kwh)
+    return relaxed_charging(loose_grid, loose, run.over, anytime=True, rough=rough)
+
+
+def searched(
+    problem: Problem,
+    site: ChargingSite,
+    grid: Grid,
+    needs: Needs,
+    guide: Relaxed | None,
+    run: Run,
+    *starts: Found,
+) -> Found:
+    """The best that the search for a discrete site finds, from these schedules too."""
+    search = ScheduleSearch(site, grid, guide, run, needs.margins_kwh)
+    for start in starts:
+        search.offer(start)
     search.converge(_FIRST_PATIENCE)
     if not search.settled() and not _finish_exactly(problem, grid, needs, search):
         search.converge(_PATIENCE)
-    if search.best.short_kwh:
-        return None
-    return tidy(problem, grid, needs, search.best.charging, run)
+    return search.best
 
 
 def better_of(first: Charging, second: Charging | None) -> Charging:
@@ -82,6 +110,6 @@ def _finish_exactly(problem: Problem, grid: Grid, needs: Needs, search: Schedule
         return False
     start = None if search.best.short_kwh else search.best.charging
     charging, proven = model.solve(search.run.share(0.6, _EXACT_SECONDS), start)
-    if charging is not None:
+    if charging is not None and Found(0.0, charging).beats(search.best):
         search.offer(Found(0.0, charging))
     return proven

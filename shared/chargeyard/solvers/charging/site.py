@@ -36,6 +36,9 @@ class ChargingSite(NamedTuple):
     uninterrupted: bool
     all_or_nothing: bool
     handover_hours: float = 0.0
+    # A pass may end a charge within a slot: a mean below the minimum power stands for that power in
+    # part of the slot, and takes that much from the circuits.
+    part_slots: bool = False
 
 
 def build_site(problem: Problem, grid: Grid, needs: Needs) -> ChargingSite:
@@ -63,6 +66,13 @@ def capped(site: ChargingSite, grid: Grid, draw_kw: Floats | float) -> ChargingS
     headroom_kw = site.headroom_kw.copy()
     headroom_kw[0] = np.clip(draw_kw - grid.base_kw, 0, headroom_kw[0])
     return site._replace(headroom_kw=headroom_kw)
+
+
+def kinds_of(site: ChargingSite) -> Ints:
+    """By charger, the first that is interchangeable with it."""
+    pinned, first_of = set(site.vehicles["charger"].tolist()), dict[object, int]()
+    keys = (n if n in pinned else row for n, row in enumerate(site.chargers.tolist()))
+    return np.array([first_of.setdefault(key, n) for n, key in enumerate(keys)], dtype=np.int64)
 
 
 def handed_over(site: ChargingSite) -> Ints:
@@ -183,13 +193,21 @@ def fitting_kw(
     if aim - drawn < TINY:
         return 0.0
     space = stay["most_kwh"] - drawn
+    rest = min(aim - drawn, space)
+    if site.part_slots and rest < low_kw * hours:
+        vehicle, level = site.vehicles[stay["vehicle"]], stay["offset_kwh"] + drawn
+        allowed = curve_kw(site.curves, vehicle, level, rest / low_kw, min(low_kw, high_kw))
+        fits = allowed >= low_kw - TINY and rest > TINY
+        return float(rest / hours * fits)
     kw = min(high_kw, space / hours, max(low_kw, (aim - drawn) / hours))
     kw = curve_kw(
         site.curves, site.vehicles[stay["vehicle"]], stay["offset_kwh"] + drawn, hours, kw
     )
     if kw < max(low_kw - TINY, TINY):
         return 0.0
-    if low_kw == 0 or site.uninterrupted or drawn + kw * hours > aim - TINY:
+    if low_kw == 0 or site.uninterrupted or site.part_slots:
+        return kw
+    if drawn + kw * hours > aim - TINY:
         return kw
     # Hold back if the rest would be too little to draw at the minimum power.
     left = site.edges[stay["end_slot"]] - site.edges[slot + 1]

@@ -1,25 +1,16 @@
-"""When each vehicle holds which charger, and the best power within those windows."""
-
-from collections.abc import Callable
+"""When each vehicle holds which charger."""
 
 import numpy as np
 
-from chargeyard.solvers.charging.flow import Plugs, relaxed_charging
-from chargeyard.solvers.charging.needs import Charging, Needs
+from chargeyard.solvers.charging.flow import Plugs
+from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.site import (
     NO_CHARGER,
-    TINY,
     ChargingSite,
-    circuit_loads,
-    drawn_kwh,
     handed_over,
     plugs_at,
 )
-from chargeyard.solvers.grid import Grid
-from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table, ranges
-
-# Flows that raise only the cells under their minimum, before one that settles every cell.
-_GENTLE_ROUNDS = 2
+from chargeyard.solvers.toolkit.arrays import Bools, Floats, Table, ranges
 
 
 def stay_at(site: ChargingSite) -> Table:
@@ -78,50 +69,3 @@ def plugs_in(site: ChargingSite, held: Table) -> Plugs:
 def has_curve(site: ChargingSite) -> Bools:
     """By vehicle."""
     return np.asarray(site.vehicles["end_point"] > site.vehicles["first_point"])
-
-
-def refit(
-    site: ChargingSite,
-    grid: Grid,
-    kw: Floats,
-    held: Table,
-    stop: Callable[[], bool],
-    peak_search: bool,
-) -> Floats | None:
-    """Valid power within the windows `held`, by flows; None if they find none.
-
-    It is the best unless there is a minimum power: cells below theirs are then raised to it, or
-    switched off. Vehicles with a curve keep their `kw`, and so do those that get nothing under all
-    or nothing. Charging must not be uninterrupted.
-    """
-    circuit, minimum_kw, high_kw = plugs_in(site, held)
-    frozen = (has_curve(site) | (~kw.any(axis=1) & site.all_or_nothing))[:, None]
-    low_kw, high_kw = np.where(frozen, kw, 0.0), np.where(frozen, kw, high_kw)
-    needs = Needs(site.vehicles, site.stays, site.curves)
-    for attempt in range(_GENTLE_ROUNDS + 2):
-        plugs = Plugs(circuit, low_kw, high_kw)
-        found = relaxed_charging(grid, needs, stop, peak_search, plugs=plugs, anytime=True)
-        if found is None or not found.feasible:
-            return None
-        kw = np.where(found.charging.kw > TINY / 10, found.charging.kw, 0.0)
-        weak = (kw > 0) & (kw < minimum_kw - 2 * TINY)
-        if not weak.any():
-            return kw
-        raised_kw = np.where(weak, minimum_kw, np.maximum(low_kw, np.minimum(kw, minimum_kw)))
-        off = weak & _too_much(site, circuit, raised_kw, held)
-        settled = weak if attempt < _GENTLE_ROUNDS else minimum_kw > 0
-        low_kw = np.where(settled, raised_kw * ~off, low_kw)
-        high_kw = np.where(settled & (low_kw == 0), 0.0, high_kw)
-    return None
-
-
-def _too_much(site: ChargingSite, circuit: Ints, kw: Floats, held: Table) -> Bools:
-    """The cells whose circuit or battery cannot take `kw`."""
-    over = circuit_loads(site, kw, held) > site.headroom_kw + 1e-9
-    for number in range(1, len(over)):
-        over[number] |= over[site.parent[number]]
-    stays = site.stays
-    overfull = np.zeros((len(kw), 1), dtype=np.bool_)
-    ends = drawn_kwh(site, kw)
-    overfull[stays["vehicle"][ends > stays["most_kwh"] + 1e-9]] = True
-    return np.asarray(over[circuit, np.arange(kw.shape[1])] | overfull)

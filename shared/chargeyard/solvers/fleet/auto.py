@@ -5,6 +5,7 @@ from chargeyard.solvers import registry
 from chargeyard.solvers.features import EVERYTHING, Feature
 from chargeyard.solvers.method import Draft, Method
 from chargeyard.solvers.phases.planning import on_phases
+from chargeyard.solvers.portfolio import THREADS
 from chargeyard.solvers.run import Run
 
 
@@ -22,4 +23,4 @@ def _solve(problem: Problem, run: Run) -> Draft:
     return draft
 
 
-METHOD = Method(on_phases(_solve), honours=EVERYTHING | Feature.PHASES)
+METHOD = Method(on_phases(_solve), honours=EVERYTHING | Feature.PHASES, options=THREADS)

@@ -11,8 +11,6 @@ from dataclasses import replace
 
 from chargeyard.model import Objective, PlanStatus, Problem
 from chargeyard.model.goals import better, goals
-from chargeyard.solvers.charging.schedule import better_of, schedule
-from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.finish import finish
 from chargeyard.solvers.fleet.annealing.evaluator import Evaluator
@@ -27,25 +25,34 @@ from chargeyard.solvers.fleet.result.figures import (
     COST,
     LOST_KM,
     MISSING_KWH,
+    THINNESS,
     UNSERVED_TRIPS,
 )
-from chargeyard.solvers.fleet.result.outcome import by_name, charged_draft, figures_of
+from chargeyard.solvers.fleet.result.outcome import by_name, charged, charged_draft, figures_of
 from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
-from chargeyard.solvers.fleet.tables.depot import Depot, build_depot
-from chargeyard.solvers.fleet.tables.stays import needs_of
+from chargeyard.solvers.fleet.tables.depot import UNSERVED, Depot, build_depot
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.portfolio import THREADS, on_threads
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Ints
 
 # The part of the remaining time that each goal may take.
-_SHARES = {UNSERVED_TRIPS: 0.5, MISSING_KWH: 0.5, LOST_KM: 0.8, COST: 0.9, CHANGES: 1.0}
+_SHARES = {
+    UNSERVED_TRIPS: 0.5,
+    MISSING_KWH: 0.5,
+    LOST_KM: 0.8,
+    COST: 0.8,
+    CHANGES: 0.7,
+    THINNESS: 1.0,
+}
 # Rounds without a gain after which a goal is left: sooner, the nearer it is to its bound.
 _PATIENCE = ((1e-4, 0), (1e-3, 1), (1e-2, 2), (float("inf"), 4))
 _COST_PATIENCE = 2
+_MARGIN_PATIENCE = 3
 # The slow bound is tried on more than a narrow gap or, after a brief search on cost, a fair one.
 _BRIEF_SECONDS = 2.0
 _NARROW_GAP = 1e-3
-_FAIR_GAP = 0.05
+_FAIR_GAP = 0.025
 # The exact model gets a turn on problems with no more slots of electric vehicles, and no more pairs
 # of trip and vehicle: on small ones for any gap, on modest ones for a wide one.
 _EXACT_CELLS = 2_000
@@ -53,6 +60,11 @@ _SMALL_PAIRS = 80
 _MODEST_PAIRS = 400
 _WIDE_GAP = 0.01
 _EXACT_SECONDS = 5.0
+# A discrete site's cost is only known to within this share, and may rise so far for wider margins.
+_NOISE_SHARE = 2e-3
+# Margins may take this share of the time that the goals took, and so many seconds more.
+_MARGIN_SHARE = 0.3
+_MARGIN_SECONDS = 0.5
 _LAST_PROOFS_SECONDS = 0.1
 _MOST_POOL_CELLS = 100_000_000
 
@@ -84,7 +96,7 @@ def _solve(problem: Problem, run: Run) -> Draft:
         searching = searching.share(0.7)
     search = AssignmentSearch(depot, pools, evaluator, start, earlier_pooled, searching)
     planner = _Planner(depot, pools, search, earlier)
-    for goal in range(CHANGES + 1):
+    for goal in range(THINNESS + 1):
         planner.pursue(goal, searching)
     draft = planner.conclude(run)
     # Only a start that was mended, or came from an earlier plan, can have led somewhere worse.
@@ -115,27 +127,40 @@ class _Planner:
             if self._depot.problem.tariff is None:
                 return
             search.count_prices()
+            self._proofs.try_fluid(search.best.figures[:COST], run.share(0.3))
+        if goal == THINNESS:
+            if not len(self._depot.electric) or (self._earlier != UNSERVED).any():
+                return
+            cost, noisy = search.best.figures[COST], evaluator.discrete and not self._modest
+            search.most_cost = cost + _NOISE_SHARE * abs(cost) * noisy
+            run = run.share(1, _MARGIN_SHARE * run.elapsed() + _MARGIN_SECONDS)
         run = run.share(_SHARES[goal])
-        self._rounds(goal, run.share(0.4) if evaluator.discrete else run, strict=False)
-        if evaluator.discrete:
-            self._rounds(goal, run, strict=evaluator.misled)
+        if not evaluator.discrete or goal >= COST:
+            self._rounds(goal, run, strict=False)
+            return
+        self._rounds(goal, run.share(0.3), strict=False)
+        search.settle_doubts(run.share(0.3 if goal == LOST_KM else 0.7))
+        self._rounds(goal, run, strict=evaluator.misled)
 
     def conclude(self, run: Run) -> Draft:
         """Charge the best assignment as well as time allows, and say what is proven."""
-        depot, proofs, best = self._depot, self._proofs, self._search.best
-        problem, grid = depot.problem, depot.grid
+        proofs, best = self._proofs, self._search.best
         self._report("charging", run)
-        assignment = unpooled(depot, self._pools, best.assignment, self._earlier)
-        share = 0.4 if self._small else 0.8
-        found = schedule(problem, grid, needs_of(depot, assignment), run.share(share))
-        charging = better_of(found or best.charging, best.charging)
+        assignment = unpooled(self._depot, self._pools, best.assignment, self._earlier)
+        turn = run.share(0.4 if self._small else 0.85)
+        found = charged(self._depot.on(best.grid), assignment, best.charging, turn, share=0.85)
+        grid, charging = found or (best.grid, best.charging)
+        depot = self._depot.on(grid)
         figures = figures_of(depot, assignment, charging)
         proofs.complete(figures, run.share(0.3).for_at_least(_LAST_PROOFS_SECONDS))
         gap = max(proofs.gap(figures, goal) for goal in range(COST + 1))
         if (self._small and gap) or (self._modest and gap > _WIDE_GAP):
             exact = solve_exactly(depot, assignment, charging, run.share(0.9, _EXACT_SECONDS))
-            assignment, charging = exact.assignment, exact.charging
-            charging = tidy(problem, grid, needs_of(depot, assignment), charging, run)
+            if exact.charging is not charging:
+                assignment = exact.assignment
+                found = charged(depot, assignment, exact.charging, run.share(0.5), share=0.5)
+                grid, charging = found or (grid, exact.charging)
+                depot = depot.on(grid)
             figures = figures_of(depot, assignment, charging)
             proofs.adopt(figures, exact.bounds)
         draft = charged_draft(depot, assignment, charging, run)
@@ -148,24 +173,31 @@ class _Planner:
     def _rounds(self, goal: int, run: Run, strict: bool) -> None:
         def at_bound() -> bool:
             figures = self._search.best.figures
-            return not figures[goal] if goal == CHANGES else not self._proofs.gap(figures, goal)
+            if goal >= CHANGES:
+                return goal == CHANGES and not figures[goal]
+            return not self._proofs.gap(figures, goal)
 
         idle, began, priced = 0, run.elapsed(), self._small
         for count, gained in enumerate(self._search.rounds(goal, run, at_bound, strict)):
             best = self._search.best
             caps, wide = best.figures[:goal], goal < CHANGES and not at_bound()
             if wide and count == 0:
-                self._proofs.try_fluid(caps, run.share(0.2))
+                if not self._proofs.knows(best.figures, goal):
+                    self._proofs.try_fluid(caps, run.share(0.2))
             elif wide and not priced and self._columns_pay(goal, run.elapsed() - began):
-                self._proofs.try_columns(caps, best.assignment, best.charging.kw, run.share(0.4))
+                plan = best.assignment, best.grid, best.charging.kw
+                self._proofs.try_columns(caps, *plan, run.share(0.4))
                 priced = True
-            self._report(f"improving {[*goals(self._depot.problem), 'stability'][goal]}", run)
+            names = [*goals(self._depot.problem), "stability", "margins"]
+            self._report(f"improving {names[goal]}", run)
             idle = 0 if gained else idle + 1
             if count and idle >= self._patience(goal):
                 return
-        self._cut_short |= not at_bound()
+        self._cut_short |= goal < THINNESS and not at_bound()
 
     def _patience(self, goal: int) -> int:
+        if goal == THINNESS:
+            return _MARGIN_PATIENCE
         if self._small or goal == CHANGES:
             return 1
         gap = self._proofs.gap(self._search.best.figures, goal)
@@ -185,4 +217,4 @@ class _Planner:
         run.report(stage, *(Objective(name=n, value=v, bound=bounds.get(n)) for n, v in named))
 
 
-METHOD = Method(_solve, honours=EVERYTHING)
+METHOD = Method(on_threads(_solve), honours=EVERYTHING, options=THREADS)

@@ -1,6 +1,6 @@
 """The exact method: one mixed-integer program, solved by HiGHS for each goal in turn.
 
-It starts from the better of `immediate` and `global`, honours every field, and reports each goal's
+It starts from the plan of a short search by `chains`, honours every field, and reports each goal's
 bound when time runs out. Run to the end, it is optimal; with discrete charging, among plans that
 switch only at the edges of slots. After Sassi and Oulamara, "Electric Vehicle Scheduling and
 Optimal Charging Problem: Complexity, Exact and Heuristic Approaches", sections 4 and 5.1.
@@ -9,23 +9,22 @@ Optimal Charging Problem: Complexity, Exact and Heuristic Approaches", sections 
 from dataclasses import replace
 
 from chargeyard.model import PlanStatus, Problem
-from chargeyard.model.goals import better, goals, same
 from chargeyard.solvers import registry
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.schedule import better_of, is_discrete, schedule
 from chargeyard.solvers.charging.tidy import tidy
 from chargeyard.solvers.features import EVERYTHING
-from chargeyard.solvers.finish import finish
 from chargeyard.solvers.fleet.exact.goals import ExactResult, solve_exactly, too_large
-from chargeyard.solvers.fleet.immediate import on_arrival
 from chargeyard.solvers.fleet.result.outcome import charged_draft
 from chargeyard.solvers.fleet.result.pace import leaving_time_to_finish
 from chargeyard.solvers.fleet.tables.depot import Depot, build_depot
 from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.method import Draft, Method
+from chargeyard.solvers.portfolio import best_of
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Ints
 
+_CHAINS_SHARE = 0.25
 # HiGHS may be a little late, and the plan that it stops at may gain from being charged anew.
 _START_SHARE = 0.05
 _SEARCH_SHARE = 0.93
@@ -38,29 +37,11 @@ _ON_SLOTS = (
 def _solve(problem: Problem, run: Run) -> Draft:
     depot = build_depot(problem)
     run = leaving_time_to_finish(depot, run)
-    first = _quick_plan(depot, run)
+    first = registry.load("fleet", "chains").solve(problem, run.share(_CHAINS_SHARE))
     start = _start(depot, depot.assignment_by_id(first.assignments), run.share(_START_SHARE))
     draft = _draft(depot, solve_exactly(depot, *start, run.share(_SEARCH_SHARE)), run)
-    # The quick plan may end a charge within a slot, which the program cannot.
-    early, exact = finish(problem, first).summary, finish(problem, draft).summary
-    if not better(problem, early, exact):
-        return draft
-    for name in goals(problem):  # A bound is only for plans as good as ours on the goals before it.
-        if name in draft.bounds:
-            first.bounds[name] = draft.bounds[name]
-        if not same(getattr(early, name), getattr(exact, name)):
-            break
-    return replace(first, status=draft.status)
-
-
-def _quick_plan(depot: Depot, run: Run) -> Draft:
-    run.report("charging on arrival")
-    problem, first = depot.problem, on_arrival(depot, run)
-    if registry.objections(problem, "global") or run.over():
-        return first
-    second = registry.load("fleet", "global").solve(problem, run.share(2 * _START_SHARE))
-    summaries = (finish(problem, draft).summary for draft in (second, first))
-    return replace(second, bounds={}, notes=[]) if better(problem, *summaries) else first
+    # The search's plan may switch within a slot, which the program cannot.
+    return best_of(problem, [draft, replace(first, status=draft.status, notes=[])])
 
 
 def _start(depot: Depot, assignment: Ints, run: Run) -> tuple[Ints, Charging]:

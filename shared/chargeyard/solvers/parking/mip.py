@@ -16,7 +16,12 @@ from chargeyard.solvers.parking.flow import best_flow
 from chargeyard.solvers.parking.result.best import Best, charging_of
 from chargeyard.solvers.parking.result.draft import polished_draft
 from chargeyard.solvers.parking.selection.whole import best_selection, fill
-from chargeyard.solvers.parking.site_rules.plugs import on_own_plugs, share_plugs
+from chargeyard.solvers.parking.site_rules.bound import bound_cost
+from chargeyard.solvers.parking.site_rules.plugs import (
+    on_own_plugs,
+    share_plugs,
+    switch_within_slots,
+)
 from chargeyard.solvers.parking.site_rules.program import solve_program
 from chargeyard.solvers.parking.tables.garage import Garage, garage_of
 from chargeyard.solvers.run import Run
@@ -46,6 +51,12 @@ def solve(problem: Problem, run: Run) -> Draft:
         solve_program(best, search.share(0.85))
         if garage.all_or_nothing and garage.any_power and not best.proven:
             fill(best, best.served, search)
+    if not (garage.any_power or best.proven):
+        status = best.status
+        switch_within_slots(best, search.share(0.5))
+        best.status = status
+    if best.least_cost is None:
+        bound_cost(best, search.share(0.6), in_detail=size <= most)
     draft = polished_draft(best, search)
     if not (branches or best.proven):
         draft.notes.append(

@@ -13,6 +13,7 @@ Variables and rows are arrays of numbers, and arguments broadcast against each o
 
 import math
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -188,6 +189,28 @@ class Program:
         return best
 
 
+class SolverWarning(RuntimeWarning):
+    """HiGHS has failed at something. The plan is still valid, but may lack a gain or a bound."""
+
+
+def checked(status: Any, action: str) -> bool:
+    """Whether a call of HiGHS has worked. If it has not, warn."""
+    if failed := status == highspy.HighsStatus.kError:
+        warnings.warn(f"HiGHS could not {action}", SolverWarning, stacklevel=2)
+    return not failed
+
+
+def started(highs: Any) -> threading.Thread:
+    """Run HiGHS in a new thread.
+
+    It keeps its pool of workers by thread, and refuses to run in one that has used another size.
+    In a thread of its own, neither our caller's use of it nor ours is in the other's way.
+    """
+    worker = threading.Thread(target=lambda: checked(highs.run(), "solve a program"), name="highs")
+    worker.start()
+    return worker
+
+
 def _loosened(limit: float) -> float:
     return limit + 1e-7 + 1e-9 * abs(limit)
 
@@ -249,10 +272,9 @@ class _Attempt:
             for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
                 callback.subscribe(lambda event: event.interrupt(self._stop))
         else:
-            highs.run()
+            started(highs).join()
             return self._result()
-        worker = threading.Thread(target=highs.run, name="highs")
-        worker.start()
+        worker = started(highs)
         try:
             while worker.is_alive() and not run.over():
                 worker.join(_POLL_SECONDS)
@@ -270,10 +292,12 @@ class _Attempt:
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
         limits = model.lower, model.upper, model.row_lower, model.row_upper
         matrix = model.starts, model.columns, model.values
-        highs.passModel(*sizes, *form, self._costs, *limits, *matrix, model.integer)
+        status = highs.passModel(*sizes, *form, self._costs, *limits, *matrix, model.integer)
+        checked(status, "load a program")
         if start is not None and model.integer.any():
             known = np.flatnonzero(~np.isnan(start))
-            highs.setSolution(len(known), known, start.clip(model.lower, model.upper)[known])
+            values = start.clip(model.lower, model.upper)[known]
+            checked(highs.setSolution(len(known), known, values), "take a warm start")
         return highs
 
     def _on_search(self, event: Any) -> None:

@@ -31,6 +31,7 @@ class Flow(NamedTuple):
 
     on_arc: Floats
     potential: Floats
+    cost: float
 
 
 class Basis(NamedTuple):
@@ -107,7 +108,8 @@ class Network:
             cursor = _pivot(tail, head, capacity, cost, flow, state, tree, potential, cursor)
         if flow[:count].sum() > 1e-7 * (1 + np.abs(supply).max(initial=0)):
             return None
-        return Flow(flow[count:], (potential[:-1] - potential[0]) / scale)
+        on_arc = flow[count:]
+        return Flow(on_arc, (potential[:-1] - potential[0]) / scale, float(on_arc @ costs))
 
 
 def _star(count: int) -> Table:

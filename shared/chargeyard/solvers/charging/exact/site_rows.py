@@ -17,6 +17,7 @@ from chargeyard.solvers.charging.site import (
     TINY,
     ChargingSite,
     handed_over,
+    kinds_of,
     levels_kwh,
     plugs_at,
     steady_kw,
@@ -26,13 +27,6 @@ from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints, Table, ranges
 from chargeyard.solvers.toolkit.colouring import colour
 from chargeyard.solvers.toolkit.highs import ABSENT, Program, Solution, Term
-
-
-def kinds_of(site: ChargingSite) -> Ints:
-    """By charger, the first that is interchangeable with it."""
-    pinned, first_of = set(site.vehicles["charger"].tolist()), dict[object, int]()
-    keys = (n if n in pinned else row for n, row in enumerate(site.chargers.tolist()))
-    return np.array([first_of.setdefault(key, n) for n, key in enumerate(keys)], dtype=np.int64)
 
 
 class SiteRows:

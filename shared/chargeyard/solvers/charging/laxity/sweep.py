@@ -108,7 +108,7 @@ def _line_up(site: ChargingSite, workspace: Workspace, slot: int) -> int:
         elif state["block_end"] == 0 and (
             state["charger"] >= 0 or state["plug_ins"] < site.plug_ins
         ):
-            weigh(site, workspace.clock, vehicle, state, slot)
+            weigh(site, workspace, vehicle, state, slot)
             workspace.queue[count] = number
             count += 1
     return count
@@ -230,13 +230,14 @@ def _raise_power(
     """Raise the vehicle's power in this slot towards `kw`. Returns whether it rose."""
     state, before = workspace.state[number], workspace.kw[number, slot]
     circuit, low, high = plug(site.chargers, site.vehicles[number], charger)
-    high = min(high, max(low, kw), before + room_kw(site, workspace.load, circuit, slot))
+    booked = max(before, low) if before else 0.0
+    high = min(high, max(low, kw), booked + room_kw(site, workspace.load, circuit, slot))
     stay = site.stays[state["stay"]]
     kw = fitting_kw(site, stay, slot, state["drawn_kwh"], state["aim_kwh"], low, high)
     if kw <= before:
         return False
     workspace.kw[number, slot], workspace.charger[number, slot] = kw, charger
-    add_load(site.parent, workspace.load, circuit, slot, kw - before)
+    add_load(site.parent, workspace.load, circuit, slot, max(kw, low) - booked)
     _note_use(site, workspace, number, charger, slot + 1)
     return True
 
@@ -269,7 +270,7 @@ def _begin_block(
             row[taken] = 0.0
         else:
             workspace.charger[number, taken] = charger
-            add_load(site.parent, workspace.load, circuit, taken, row[taken])
+            add_load(site.parent, workspace.load, circuit, taken, max(row[taken], low))
             _note_use(site, workspace, number, charger, taken + 1)
     state["block_end"] = 0 if waits else end
     return not waits

@@ -40,6 +40,7 @@ class Workspace(NamedTuple):
     state: Table  # by vehicle
     load: Floats  # by circuit and slot
     haste: Floats  # by vehicle: hours by which to treat it as more urgent than it is
+    early_hours: Floats  # by stay: how long before its end it aims to be done
     budget_kw: Floats  # by slot: the site's charging, which only those who cannot wait may exceed
     # By vehicle, for a pass that begins in the midst of its first stay: its charger, or -1, and
     # how often it has been plugged in.
@@ -69,6 +70,7 @@ def new_workspace(site: ChargingSite) -> Workspace:
         state=np.zeros(count, dtype=STATE),
         load=np.zeros(site.headroom_kw.shape),
         haste=np.zeros(count),
+        early_hours=np.zeros(len(site.stays)),
         budget_kw=np.full(slots, np.inf),
         seat=np.full(count, -1, dtype=np.int64),
         plug_ins=np.zeros(count, dtype=np.int64),
@@ -113,7 +115,7 @@ def clear(site: ChargingSite, workspace: Workspace) -> None:
 
 
 @lean_kernel
-def weigh(site: ChargingSite, clock: Floats, vehicle: Row, state: Row, slot: int) -> None:
+def weigh(site: ChargingSite, workspace: Workspace, vehicle: Row, state: Row, slot: int) -> None:
     """Work out a vehicle's four slacks at the start of `slot`."""
     rate, drawn, now = state["best_kw"], state["drawn_kwh"], site.stays[state["stay"]]
     if state["charger"] >= 0:
@@ -122,7 +124,8 @@ def weigh(site: ChargingSite, clock: Floats, vehicle: Row, state: Row, slot: int
         level, hours = now["offset_kwh"] + drawn, site.edges[slot + 1] - site.edges[slot]
         rate = _mean_kw(site.curves, vehicle, level, state["aim_kwh"] - drawn, hours, rate)
     state["rate_kw"] = rate = max(rate, TINY)
-    here, later = clock[now["end_slot"]] - clock[slot], 0.0
+    clock, later = workspace.clock, 0.0
+    here = clock[now["end_slot"]] - clock[slot] - workspace.early_hours[state["stay"]]
     if state["charger"] < 0:
         here -= site.handover_hours
     floor_off = AT_EASE

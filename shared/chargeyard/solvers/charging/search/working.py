@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargeyard.solvers.charging.flow import bill
+from chargeyard.solvers.charging.flow import Relaxed, bill
 from chargeyard.solvers.charging.needs import Charging
 from chargeyard.solvers.charging.site import (
     NO_CHARGER,
@@ -14,11 +14,37 @@ from chargeyard.solvers.charging.site import (
     circuit_loads,
     curve_kw,
     drawn_kwh,
+    fitting_kw,
     plug,
+    room_kw,
+    steady_kw,
 )
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.toolkit.arrays import Floats, Ints, Table
 from chargeyard.solvers.toolkit.jit import lean_kernel
+
+
+class Found(NamedTuple):
+    """A schedule that keeps every rule but may miss floors."""
+
+    short_kwh: float
+    charging: Charging
+
+    def beats(self, other: "Found", margin: float = 0.0) -> bool:
+        """Whether it wins, by more than this share, on the first goal on which the two differ."""
+        for ours, theirs in zip(self.goals(), other.goals(), strict=True):
+            if abs(ours - theirs) > 1e-6 + margin * abs(theirs):
+                return ours < theirs
+        return False
+
+    def goals(self) -> tuple[float, float, float]:
+        """In order of priority."""
+        return self.short_kwh, self.charging.loss, self.charging.cost
+
+    def lacks(self, guide: Relaxed | None) -> bool:
+        """Whether it misses a floor, or more of the targets than the flow does."""
+        least_loss = guide.charging.loss if guide else 0.0
+        return self.short_kwh > 0 or self.charging.loss > least_loss + 1e-5
 
 
 class WorkingSchedule(NamedTuple):
@@ -45,6 +71,41 @@ def working_schedule(site: ChargingSite, grid: Grid, kw: Floats, held: Table) ->
     return WorkingSchedule(
         kw.copy(), held.copy(), holder, circuit_loads(site, kw, held), *prices, *space
     )
+
+
+def found_of(site: ChargingSite, grid: Grid, kw: Floats, charger: Table) -> Found:
+    """A copy of a schedule, measured."""
+    return Found(float(short_kwh(site, kw).sum()), charging_of(site, grid, kw, charger))
+
+
+def trimmed(site: ChargingSite, grid: Grid, kw: Floats, charger: Table) -> Found:
+    """What is left of a schedule within the batteries, curves, minimum powers and circuits."""
+    kw, charger = np.array(kw, order="C"), np.array(charger, dtype=np.int64, order="C")
+    _trim(site, kw, charger, np.zeros(site.headroom_kw.shape))
+    return found_of(site, grid, kw, charger)
+
+
+@lean_kernel
+def _trim(site: ChargingSite, kw: Floats, charger: Ints, load: Floats) -> None:
+    drawn = 0.0
+    for index, stay in enumerate(site.stays):
+        number, over = stay["vehicle"], False
+        vehicle, begun = site.vehicles[number], False
+        drawn = 0.0 if index == vehicle["first_stay"] else drawn
+        for slot in range(stay["first_slot"], stay["end_slot"]):
+            if kw[number, slot] == 0 or over:
+                kw[number, slot], over = 0.0, site.uninterrupted and begun
+                continue
+            hours = site.edges[slot + 1] - site.edges[slot]
+            circuit, low, high = plug(site.chargers, vehicle, charger[number, slot])
+            most = min(high, max(low, kw[number, slot]), room_kw(site, load, circuit, slot))
+            aim = drawn + kw[number, slot] * hours
+            kw[number, slot] = power = fitting_kw(site, stay, slot, drawn, aim, low, most)
+            if power:
+                add_load(site.parent, load, circuit, slot, max(power, low))
+                drawn, begun = drawn + power * hours, True
+            steady = steady_kw(site.curves, vehicle, high)
+            over = site.uninterrupted and begun and power < steady - TINY
 
 
 def charging_of(site: ChargingSite, grid: Grid, kw: Floats, charger: Table) -> Charging:

@@ -16,7 +16,14 @@ from chargeyard.solvers.fleet.annealing.feasibility import FeasibilityTest, shor
 from chargeyard.solvers.fleet.annealing.measure import copy
 from chargeyard.solvers.fleet.annealing.moves import chance, no_move, propose
 from chargeyard.solvers.fleet.annealing.state import Scratch, State
-from chargeyard.solvers.fleet.result.figures import CHANGES, FIGURES, MISSING_KWH, SHORT_KWH
+from chargeyard.solvers.fleet.result.figures import (
+    CHANGES,
+    COST,
+    FIGURES,
+    MISSING_KWH,
+    SHORT_KWH,
+    THINNESS,
+)
 from chargeyard.solvers.fleet.tables.depot import DepotTables
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 from chargeyard.solvers.toolkit.jit import lean_kernel
@@ -88,7 +95,10 @@ def _record(state: State, aim: AnnealingAim) -> bool:
     """Keep the assignment if it is the best yet. Fewer changes settle a tie."""
     gain = 0.0
     for figure in range(aim.goal + 1):
-        gain = gain if abs(gain) > _SAME else aim.best_figures[figure] - state.figures[figure]
+        own = aim.best_figures[figure] - state.figures[figure]
+        if COST <= figure < aim.goal == THINNESS:  # For margins, anything within the caps will do.
+            own = min(0.0, aim.caps[figure] - state.figures[figure])
+        gain = gain if abs(gain) > _SAME else own
     gain = gain if abs(gain) > _SAME else aim.best_figures[CHANGES] - state.figures[CHANGES]
     if gain <= _SAME or state.figures[SHORT_KWH] > _SAME:
         return False

@@ -30,10 +30,11 @@ _PRICE_LEVELS = 12
 # For each group of a figure: the most columns, and the most patterns of one branch.
 _ROOM = {SHORT_KWH: (160, 15), MISSING_KWH: (160, 15), COST: (4, 2)}
 _MOST_TRUNK_PARTS = 24
+_MOST_PEAK_CUTS = 12  # of each demand charge
 # Beyond this many circuits times slots, the tables would be too large with so many columns.
 _MOST_CELLS = 100_000
 
-_PART = np.dtype([("end", np.int64), ("capacity_kwh", np.float64)])
+_PART = np.dtype([("end", np.int64), ("capacity_kwh", np.float64), ("scale", np.float64)])
 _GROUP = np.dtype([("end", np.int64), ("figure", np.int64), ("weight", np.float64)])
 
 
@@ -56,6 +57,7 @@ class _Group:
     figure: int
     weight: float
     counts_room: bool = False
+    per_hour: bool = False  # the excess counts as a power over the cut's hours
     trunk: dict[bytes, tuple[Bools, float]] = field(default_factory=dict)
     patterns: dict[int, dict[bytes, Bools]] = field(default_factory=dict)
 
@@ -72,6 +74,7 @@ class CutPool:
         efficiency = float(needs.vehicles["worth"].min(initial=1))
         self._shortages = {f: _Group(f, efficiency) for f in (SHORT_KWH, MISSING_KWH)}
         self._prices: dict[int, _Group] = {}
+        self._peaks = [_Group(COST, per_kw, per_hour=True) for per_kw in grid.demand.per_kw]
 
     def learn(self, flow: Relaxed) -> None:
         """Keep the cuts that stop this flow from meeting floors and targets."""
@@ -84,7 +87,8 @@ class CutPool:
             )
 
     def learn_prices(self, flow: Relaxed) -> None:
-        """Keep this flow's cut at each price level."""
+        """Keep this flow's cut at each price level, and the hours that set each of its peaks."""
+        self._learn_peaks(flow)
         grid, rises = self._grid, np.diff(np.sort(np.append(self._levels, 0)))
         solar_kw = np.minimum(self._cap_kw, grid.surplus_kw)
         for number, level in enumerate(self._levels):
@@ -99,29 +103,18 @@ class CutPool:
             self._keep(group, flow.value > level - 1e-9, cheaper_kw)
 
     def aim_at_peak(self, flow: Relaxed) -> None:
-        """Price energy under this flow's peaks, and each peak by the hours that set it."""
-        grid, demand = self._grid, self._grid.demand
-        if not grid.demand_price or np.isinf(flow.peaks_kw).any():
-            return
-        draw_kw = flow.charging.kw.sum(axis=0) + grid.base_kw
-        room_kw = demand.room_kw(draw_kw, flow.peaks_kw) - grid.base_kw
-        self._cap_kw, self._prices = np.clip(room_kw, 0, grid.headroom_kw[0]), {}
-        self.learn_prices(flow)
-        scarce = (flow.value[0] > grid.price + 1e-9) & (self._cap_kw < grid.headroom_kw[0])
-        binding = demand.binding(flow.peaks_kw)
-        for charge, free_kw in enumerate(demand.peaks_kw(grid.base_kw).tolist()):
-            sets_peak = scarce & (binding == charge) & demand.covers[charge]
-            if hours := float(grid.hours[sets_peak].sum()):
-                trunk = {
-                    b"": (sets_peak, float((free_kw - grid.base_kw) @ (sets_peak * grid.hours)))
-                }
-                # Numbered below 0, as the price levels have the numbers from there.
-                self._prices[-1 - charge] = _Group(COST, demand.per_kw[charge] / hours, trunk=trunk)
+        """Price energy under this flow's peaks."""
+        if self._grid.demand_price and np.isfinite(flow.peaks_kw).all():
+            self._cap_kw, self._prices = self._under_peaks_kw(flow), {}
+            self.learn_prices(flow)
 
     def tables(self, with_prices: bool) -> Cuts:
         """The cuts as the kernels take them."""
         grid = self._grid
-        wanted = [*self._shortages.values(), *(self._prices.values() if with_prices else ())]
+        wanted = [
+            *self._shortages.values(),
+            *([*self._prices.values(), *self._peaks] * with_prices),
+        ]
         columns: list[tuple[Floats, Floats, bool, bool]] = []
         parts, groups = [], []
         for group in wanted:
@@ -129,7 +122,8 @@ class CutPool:
             for slots, capacity_kwh in group.trunk.values():
                 sort = group.figure != SHORT_KWH, group.counts_room
                 columns += [(*self._column(slots, *pattern), *sort) for pattern in patterns]
-                parts.append((len(columns), capacity_kwh))
+                scale = 1 / grid.hours[slots].sum() if group.per_hour else 1.0
+                parts.append((len(columns), capacity_kwh, scale))
             groups.append((len(parts), group.figure, group.weight))
         free = np.zeros((len(self._used), grid.slots + 1, len(columns)))
         capacity = np.zeros((self._branch.max() + 1, len(columns)))
@@ -138,6 +132,25 @@ class CutPool:
             free[:, 1:, index], capacity[:, index], *sorts[:, index] = column
         tables = np.array(parts, dtype=_PART), np.array(groups, dtype=_GROUP)
         return Cuts(grid.edges, free, capacity, sorts[0], sorts[1], *tables)
+
+    def _under_peaks_kw(self, flow: Relaxed) -> Floats:
+        grid = self._grid
+        room_kw = grid.demand.room_kw(flow.load_kw + grid.base_kw, flow.peaks_kw) - grid.base_kw
+        return np.asarray(np.clip(room_kw, 0, grid.headroom_kw[0]))
+
+    def _learn_peaks(self, flow: Relaxed) -> None:
+        grid, demand = self._grid, self._grid.demand
+        if not self._peaks or np.isinf(flow.peaks_kw).any():
+            return
+        worth = (flow.value[0] - grid.price) * (self._under_peaks_kw(flow) < grid.headroom_kw[0])
+        binding, free_kw = demand.binding(flow.peaks_kw), demand.peaks_kw(grid.base_kw)
+        for charge, group in enumerate(self._peaks):
+            own = worth * ((binding == charge) & demand.covers[charge])
+            # All hours in which the cap binds at some price, and those that it is set by.
+            for least in (1e-6, own.max() / 2):
+                if (slots := own > max(least, 1e-6)).any():
+                    kwh = float((free_kw[charge] - grid.base_kw) @ (slots * grid.hours))
+                    _remember(group.trunk, slots, (slots, kwh), _MOST_PEAK_CUTS)
 
     def _keep(self, group: _Group, scarce: Bools, root_kw: Floats) -> None:
         """Split the cut along the limits that hold these cells back, and keep its parts."""

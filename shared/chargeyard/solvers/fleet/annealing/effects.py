@@ -15,6 +15,7 @@ from chargeyard.solvers.fleet.result.figures import (
     FIGURES,
     LOST_KM,
     MISSING_KWH,
+    THINNESS,
     UNSERVED_TRIPS,
 )
 from chargeyard.solvers.fleet.tables.depot import UNSERVED, DepotTables, may_take
@@ -46,12 +47,14 @@ def promising(
         vehicle, chain = move[side], scratch.lists[side, : move[2 + side]]
         if vehicle != NOBODY:
             stays, floors = scratch.stays[side], scratch.floors[side]
-            scratch.missing[side] = chain_missing(tables, cuts.edges, vehicle, chain, stays, floors)
+            measured = chain_missing(tables, cuts.edges, vehicle, chain, stays, floors)
+            scratch.missing[side], scratch.thinness[side] = measured
+            own[THINNESS] += scratch.thinness[side]
             own[MISSING_KWH] += scratch.missing[side]
             if scratch.missing[side] < 0 or weighed(weights, own) + left_over > allowed:
                 return False
     _draw(tables, cuts, state, scratch, move)
-    add_cuts(cuts.groups, scratch.overall, own, figures)
+    add_cuts(cuts.groups, cuts.parts, scratch.overall, own, figures)
     return weighed(weights, figures) + left_over <= allowed
 
 
@@ -76,6 +79,7 @@ def _count(tables: DepotTables, state: State, lists: Ints, move: Move, own: Floa
     for side in range(2):
         if move[side] != NOBODY:
             own[MISSING_KWH] -= state.vehicles[move[side]]["missing_kwh"]
+            own[THINNESS] -= state.vehicles[move[side]]["thinness"]
         for index in range(move[2 + side]):
             row = state.trips[lists[side, index]]
             own[CHANGES] += _changed(row, move[side]) - _changed(row, row["owner"])
@@ -170,6 +174,7 @@ def commit(state: State, scratch: Scratch, move: Move) -> None:
         if vehicle != NOBODY:
             holder = state.vehicles[vehicle]
             holder["first"], holder["missing_kwh"] = END, scratch.missing[side]
+            holder["thinness"] = scratch.thinness[side]
             for index in range(move[2 + side] - 1, -1, -1):
                 row = state.trips[lists[side, index]]
                 row["owner"], row["next"] = vehicle, holder["first"]

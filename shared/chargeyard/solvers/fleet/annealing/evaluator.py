@@ -1,15 +1,18 @@
 """What an assignment really comes to once it is charged, and how to mend one that cannot be."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from chargeyard.model.goals import same
-from chargeyard.solvers.charging.flow import Relaxed, bill, relaxed_charging
+from chargeyard.solvers.charging.flow import Relaxed, relaxed_charging
 from chargeyard.solvers.charging.laxity.sweep import least_laxity
 from chargeyard.solvers.charging.laxity.workspace import new_workspace
-from chargeyard.solvers.charging.loosened import loosened
+from chargeyard.solvers.charging.loosened import loosened, within_reach
 from chargeyard.solvers.charging.needs import Charging
+from chargeyard.solvers.charging.search.following import RISES, GuideFollower
+from chargeyard.solvers.charging.search.working import found_of, lack_kwh, short_kwh
 from chargeyard.solvers.charging.site import ChargingSite, build_site
 from chargeyard.solvers.features import Feature, features
 from chargeyard.solvers.fleet.annealing.cuts import CutPool
@@ -18,6 +21,7 @@ from chargeyard.solvers.fleet.result.figures import COST
 from chargeyard.solvers.fleet.result.outcome import beats, figures_of
 from chargeyard.solvers.fleet.tables.depot import UNSERVED, Depot
 from chargeyard.solvers.fleet.tables.stays import needs_of
+from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
@@ -35,6 +39,7 @@ class Candidate:
     """
 
     assignment: Ints
+    grid: Grid  # of the charging: the depot's, or a finer one
     charging: Charging
     figures: tuple[float, ...]
     flow: Relaxed
@@ -53,27 +58,47 @@ class Evaluator:
         self.discrete = bool(features(depot.problem) & _DISCRETE)
         self.misled = False  # whether the flow has passed what least laxity could not charge
         self.with_prices = False
+        # Assignments that the flow can charge and no quick pass could, by the goals before cost.
+        self.doubts: dict[tuple[float, ...], tuple[Ints, Relaxed]] = {}
         self._cells = len(depot.electric) * depot.grid.slots
+        self._peaks_kw: Floats | None = None
 
-    def charge(self, assignment: Ints, run: Run, most_loss: float = np.inf) -> Candidate | None:
-        """The assignment as a candidate; None if the run ends first.
+    def charge(
+        self,
+        assignment: Ints,
+        run: Run,
+        most_loss: float = np.inf,
+        wanted: Callable[[tuple[float, ...]], bool] = lambda _: True,
+    ) -> Candidate | None:
+        """The assignment as a candidate; None if the run ends first or its figures are not wanted.
 
         Vehicles give up trips until all the rest can be charged and, as far as pools can take those
         trips, until no more than `most_loss` is missing. If none does, the array is the same one.
         """
         while flow := self._flow(site := self._site(assignment), run):
-            lack_kwh = site.vehicles["target_kwh"] - flow.charging.kw @ self._depot.grid.hours
+            lack = site.vehicles["target_kwh"] - flow.charging.kw @ self._depot.grid.hours
             lighter = self._mended(
-                assignment, flow.short_kwh * (not flow.feasible), lack_kwh, most_loss
+                assignment, flow.short_kwh * (not flow.feasible), lack, most_loss
             )
-            if lighter is assignment and not self.discrete:
-                return self._candidate(assignment, flow.charging, flow)
             if lighter is assignment:
-                lighter, charging = self._made_chargeable(assignment, flow.charging.loss, run)
+                charging: Charging | None = flow.charging
+                if not wanted(self.candidate(assignment, flow.charging, flow).figures):
+                    return None
+                if self.discrete:
+                    lighter, charging = self._made_chargeable(assignment, site, flow, run)
                 if lighter is assignment and charging:
-                    return self._candidate(assignment, charging, flow)
+                    return self.candidate(assignment, charging, flow)
             assignment = lighter
         return None
+
+    def candidate(
+        self, assignment: Ints, charging: Charging, flow: Relaxed, grid: Grid | None = None
+    ) -> Candidate:
+        """An assignment with this charging, measured."""
+        changes = ((self._earlier != UNSERVED) & (self._earlier != assignment)).sum()
+        goals = figures_of(self._depot, assignment, charging)
+        figures = (*goals[:COST], flow.charging.cost, float(changes))
+        return Candidate(assignment, grid or self._depot.grid, charging, figures, flow)
 
     def _site(self, assignment: Ints) -> ChargingSite:
         return build_site(self._depot.problem, self._depot.grid, needs_of(self._depot, assignment))
@@ -81,40 +106,51 @@ class Evaluator:
     def _flow(self, site: ChargingSite, run: Run) -> Relaxed | None:
         if run.over() or run.remaining() < _SECONDS_PER_CELL * self._cells:
             return None
-        if flow := relaxed_charging(*loosened(site, self._depot.grid), run.over, self.with_prices):
+        flow = relaxed_charging(
+            *loosened(within_reach(site) if self.with_prices else site, self._depot.grid),
+            run.over,
+            self.with_prices,
+            guess_kw=self._peaks_kw,
+            rough=self.discrete,
+        )
+        if flow:
             self.cuts.learn(flow)
             if flow.feasible and self.with_prices:
                 self.cuts.learn_prices(flow)
+                self._peaks_kw = flow.peaks_kw
         return flow
 
     def _made_chargeable(
-        self, assignment: Ints, least_loss: float, run: Run
+        self, assignment: Ints, site: ChargingSite, flow: Relaxed, run: Run
     ) -> tuple[Ints, Charging | None]:
         """Mend the assignment until least laxity can charge it."""
+        grid, least_loss, first = self._depot.grid, flow.charging.loss, assignment
         while not run.over():
-            site = self._site(assignment)
-            short, loss = least_laxity(site, workspace := new_workspace(site))
-            self.misled |= short > 0 or not same(loss, least_loss)
-            state = workspace.state
-            lighter = self._mended(assignment, state["short_kwh"], state["lack_kwh"], least_loss)
+            least_laxity(site, workspace := new_workspace(site))
+            found = found_of(site, grid, workspace.kw, workspace.charger)
+            if assignment is first and (self.with_prices or found.lacks(flow)):
+                rises = RISES[1:] if self.with_prices else RISES[-2:]
+                guided = GuideFollower(site, grid, flow).cheapest(run.over, rises)
+                found = guided if guided.beats(found) else found
+            if found.lacks(flow):
+                self.misled = True
+                hoped = figures_of(self._depot, assignment, flow.charging)[:COST]
+                self.doubts[tuple(round(figure, 4) for figure in hoped)] = assignment, flow
+            kw = found.charging.kw
+            lighter = self._mended(assignment, short_kwh(site, kw), lack_kwh(site, kw), least_loss)
             if lighter is assignment:
-                cost, charger = bill(self._depot.grid, workspace.load[0]), workspace.charger
-                return assignment, Charging(
-                    workspace.kw, loss, cost, charger if len(site.chargers) else None
-                )
-            assignment = lighter
+                return assignment, found.charging
+            assignment, site = lighter, self._site(lighter)
         return assignment, None
 
-    def _mended(
-        self, assignment: Ints, short_kwh: Floats, lack_kwh: Floats, most_loss: float
-    ) -> Ints:
+    def _mended(self, assignment: Ints, short: Floats, lack: Floats, most_loss: float) -> Ints:
         """One step of mending: a trip less for the half of the failing vehicles that lack most."""
-        depot, must = self._depot, bool(short_kwh.any())
-        loss = float(lack_kwh.clip(0) @ depot.tables.vehicles["efficiency"][depot.electric])
+        depot, must = self._depot, bool(short.any())
+        loss = float(lack.clip(0) @ depot.tables.vehicles["efficiency"][depot.electric])
         if not must and (loss < most_loss or same(loss, most_loss)):
             return assignment
-        lack_kwh = short_kwh if must else lack_kwh
-        failing = np.argsort(-lack_kwh)[: max(1, (lack_kwh > _TINY_KWH).sum() // 2)]
+        lack = short if must else lack
+        failing = np.argsort(-lack)[: max(1, (lack > _TINY_KWH).sum() // 2)]
         lighter, spare = assignment.copy(), self._pools.spare(assignment)
         for vehicle in depot.electric[failing]:
             mine = np.flatnonzero(assignment == vehicle)
@@ -127,9 +163,3 @@ class Evaluator:
                 if must:
                     lighter[mine[-1:]] = UNSERVED
         return assignment if (lighter == assignment).all() else lighter
-
-    def _candidate(self, assignment: Ints, charging: Charging, flow: Relaxed) -> Candidate:
-        changes = ((self._earlier != UNSERVED) & (self._earlier != assignment)).sum()
-        goals = figures_of(self._depot, assignment, charging)
-        figures = (*goals[:COST], flow.charging.cost, float(changes))
-        return Candidate(assignment, charging, figures, flow)

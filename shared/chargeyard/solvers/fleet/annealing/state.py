@@ -18,6 +18,7 @@ from chargeyard.solvers.fleet.result.figures import (
     FIGURES,
     LOST_KM,
     MISSING_KWH,
+    THINNESS,
     UNSERVED_TRIPS,
 )
 from chargeyard.solvers.fleet.tables.depot import UNSERVED, Depot, DepotTables
@@ -44,6 +45,7 @@ _VEHICLE = np.dtype(
         ("cut_row", np.int64),
         ("branch", np.int64),
         ("missing_kwh", np.float64),
+        ("thinness", np.float64),
     ]
 )
 
@@ -73,6 +75,7 @@ class Scratch(NamedTuple):
     stays: Table
     floors: Floats
     missing: Floats
+    thinness: Floats
     draws: Floats  # with a third row to work in
     excess: Floats
     worst: Floats
@@ -116,6 +119,7 @@ def new_scratch(depot: Depot, cuts: Cuts, random: Table) -> Scratch:
         stays=np.zeros((2, longest), dtype=needs.STAY),
         floors=np.zeros((2, longest)),
         missing=np.zeros(2),
+        thinness=np.zeros(2),
         draws=np.zeros((3, count)),
         excess=np.zeros((2, count)),
         worst=np.zeros((2, len(cuts.parts))),
@@ -158,12 +162,15 @@ def _link(tables: DepotTables, state: State) -> None:
 
 @lean_kernel
 def _measure_all(tables: DepotTables, cuts: Cuts, state: State, scratch: Scratch) -> None:
-    state.own[MISSING_KWH] = 0
+    state.own[MISSING_KWH] = state.own[THINNESS] = 0
     chain, stays, floors = scratch.lists[0], scratch.stays[0], scratch.floors[0]
     for vehicle in state.electric:
         length, row = read_chain(state, vehicle, chain), state.vehicles[vehicle]
-        missing = chain_missing(tables, cuts.edges, vehicle, chain[:length], stays, floors)
-        row["missing_kwh"] = max(0.0, missing)
+        missing, thinness = chain_missing(
+            tables, cuts.edges, vehicle, chain[:length], stays, floors
+        )
+        row["missing_kwh"], row["thinness"] = max(0.0, missing), thinness
+        state.own[THINNESS] += thinness
         state.own[MISSING_KWH] += row["missing_kwh"]
         kw, draws = tables.vehicles[vehicle]["max_kw"], state.draws[vehicle]
         chain_draws(cuts, row["cut_row"], kw, stays[: length + 1], floors, scratch.draws[2], draws)
@@ -173,7 +180,7 @@ def _measure_all(tables: DepotTables, cuts: Cuts, state: State, scratch: Scratch
         tightest(cuts.parts, state.excess[branch], state.worst[branch])
         for part in range(len(cuts.parts)):
             state.overall[part] += state.worst[branch, part]
-    add_cuts(cuts.groups, state.overall, state.own, state.figures)
+    add_cuts(cuts.groups, cuts.parts, state.overall, state.own, state.figures)
 
 
 @lean_kernel

@@ -15,6 +15,7 @@ from chargeyard.solvers.fleet.bounds.pricing import PricedDays, cheapest_days, l
 from chargeyard.solvers.fleet.bounds.relaxation import Bound, Outline, RelaxedProgram
 from chargeyard.solvers.fleet.result.figures import COST
 from chargeyard.solvers.fleet.tables.stays import needs_of
+from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 from chargeyard.solvers.toolkit.highs import Goal
@@ -35,6 +36,7 @@ _CLOSE_ENOUGH_IN_COST = 3e-3
 class _Prices(NamedTuple):
     reward: Floats  # by trip
     per_kwh: Floats  # by circuit and slot
+    per_plug_hour: Floats  # by slot
     per_missing_kwh: float
     rest: float  # what the Lagrangian holds besides the vehicles' days
 
@@ -47,14 +49,15 @@ def column_bound(
     outline: Outline,
     caps: Sequence[float],
     assignment: Ints,
+    grid: Grid,
     kw: Floats,
     run: Run,
     known: float = -math.inf,
 ) -> Bound | None:
     """The least value of the goal that follows those held to `caps`; None if out of reach.
 
-    `assignment` and `kw` are a plan that meets the caps. The search is given up if, a third of the
-    way through the run, it is still far from a bound that is already `known`.
+    `assignment` and `kw`, on `grid`, are a plan that meets the caps. The search is given up if, a
+    third of the way through the run, it is still far from a bound that is already `known`.
     """
     trips = outline.depot.tables.trips
     times = np.concatenate([outline.grid.edges, outline.unplug, trips["end"]])
@@ -64,7 +67,7 @@ def column_bound(
     if not outline.grid.exact or not work or levels < _FEWEST_LEVELS or len(trips) > _MOST_TRIPS:
         return None
     generation = _Generation(outline, caps, edges, levels)
-    generation.begin_with(assignment, kw)
+    generation.begin_with(assignment, grid, kw)
     best, centre = -math.inf, None
     close = _CLOSE_ENOUGH_IN_COST if len(caps) == COST else _CLOSE_ENOUGH
     trial = run.share(1 / 3)
@@ -93,14 +96,16 @@ class _Generation:
             ladder_of(depot.tables, kind, depot.by_start, outline.unplug, edges, levels)
             for kind in outline.kinds
         ]
+        shared = bool(depot.problem.site.chargers)
+        self._hours_per_kwh = shared / np.maximum(self._vehicles["max_kw"], 1e-3)
         self.master = Master(self._frame.program, Goal((self._frame.goal, 1)))
         self.added = 0
 
-    def begin_with(self, assignment: Ints, kw: Floats) -> None:
+    def begin_with(self, assignment: Ints, grid: Grid, kw: Floats) -> None:
         """Add the days of a plan, which make the program feasible."""
         outline, depot = self._outline, self._outline.depot
-        drawn = np.cumsum(np.insert(kw * depot.grid.hours, 0, 0, axis=1), axis=1)
-        kwh = np.diff([np.interp(outline.grid.edges, depot.grid.edges, row) for row in drawn])
+        drawn = np.cumsum(np.insert(kw * grid.hours, 0, 0, axis=1), axis=1)
+        kwh = np.diff([np.interp(outline.grid.edges, grid.edges, row) for row in drawn])
         short = np.maximum(needs_of(depot, assignment).vehicles["target_kwh"] - drawn[:, -1], 0)
         for kind in range(len(outline.kinds)):
             rows = np.flatnonzero(outline.kind_of == kind)
@@ -110,25 +115,28 @@ class _Generation:
 
     def prices(self, optimum: float, duals: Floats) -> _Prices:
         relaxation, rest = self._frame, optimum - float(duals[self._fleet] @ self._outline.counts)
-        return _Prices(
-            duals[relaxation.cover], -duals[relaxation.energy], -duals[relaxation.missing], rest
-        )
+        per_kwh, per_hour = -duals[relaxation.energy], -duals[relaxation.plug_hours]
+        return _Prices(duals[relaxation.cover], per_kwh, per_hour, -duals[relaxation.missing], rest)
 
     def extend(self, prices: _Prices, latest: _Prices, duals: Floats) -> float:
         """Add the cheapest days at `prices` that also pay at `latest`. Returns their bound."""
         bound, self.added = prices.rest, 0
         for kind, count in enumerate(self._outline.counts.tolist()):
             circuit, efficiency = self._vehicles[kind][["circuit", "efficiency"]]
+            own, own_latest = (
+                row.per_kwh[circuit] + row.per_plug_hour * self._hours_per_kwh[kind]
+                for row in (prices, latest)
+            )
             least, days = cheapest_days(
                 self._ladders[kind],
                 prices.reward,
-                prices.per_kwh[circuit, self._period],
+                own[self._period],
                 prices.per_missing_kwh * efficiency,
                 self._period,
                 count,
                 2 * count + 3,
             )
-            cost = days.kwh @ latest.per_kwh[circuit]
+            cost = days.kwh @ own_latest
             cost += days.short_kwh * efficiency * latest.per_missing_kwh
             cost -= np.bincount(days.day, latest.reward[days.trip], len(cost))
             self._add(kind, days, np.flatnonzero(cost < duals[self._fleet[kind]] - 1e-7))
@@ -144,6 +152,7 @@ class _Generation:
             (own, relaxation.missing, days.short_kwh[chosen] * vehicle["efficiency"]),
             (chosen.searchsorted(days.day[driven]), relaxation.cover[days.trip[driven]], 1.0),
             (day, relaxation.energy[vehicle["circuit"], slot], kwh[day, slot]),
+            (day, relaxation.plug_hours[slot], kwh[day, slot] * self._hours_per_kwh[kind]),
         ]
         blocks = [np.broadcast_arrays(*entry) for entry in entries]
         self.master.add(len(chosen), *map(np.concatenate, zip(*blocks, strict=True)))

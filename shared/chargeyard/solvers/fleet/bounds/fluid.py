@@ -14,11 +14,13 @@ from chargeyard.solvers.fleet.bounds.relaxation import (
     RelaxedProgram,
     at_most_at_once,
 )
+from chargeyard.solvers.fleet.tables.depot import TINY
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import ranges
 from chargeyard.solvers.toolkit.highs import ABSENT, Goal
 
 _MOST_ENTRIES = 2_000_000
+_SPEED_QUANTILES = (0.25, 0.5, 0.75, 1.0)
 
 
 def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | None:
@@ -34,10 +36,19 @@ def fluid_bound(outline: Outline, caps: Sequence[float], run: Run) -> Bound | No
     program.add(relaxation.cover, share)
     at_most_at_once(program, trips["start"], trips["free"], share, len(vehicles))
 
-    circuits, circuit = np.unique(vehicles["circuit"], return_inverse=True)
-    most_kw = np.bincount(circuit, vehicles["max_kw"], len(circuits))
+    # Vehicles draw in groups: by circuit or, on shared chargers, by about how fast they charge.
+    speeds = np.zeros(len(vehicles))
+    if depot.problem.site.chargers and len(vehicles):
+        steps = np.quantile(vehicles["max_kw"], _SPEED_QUANTILES, method="higher")
+        speeds = steps[steps.searchsorted(vehicles["max_kw"])]
+    groups, group = np.unique(
+        np.column_stack([vehicles["circuit"], speeds]), axis=0, return_inverse=True
+    )
+    circuits, speeds = groups[:, 0].astype(np.int64), groups[:, 1:]
+    most_kw = np.bincount(group.ravel(), vehicles["max_kw"], len(groups))
     drawn = program.variables((len(circuits), grid.slots), upper=np.outer(most_kw, grid.hours))
     program.add(relaxation.energy[circuits], drawn)
+    program.add(relaxation.plug_hours, drawn, (speeds > 0) / np.maximum(speeds, TINY))
     plugs = program.rows(grid.slots, upper=most_kw.sum() * grid.hours)
     program.add(plugs, drawn)
     trip, slot = ranges(grid.edge_before(outline.unplug), ends)

@@ -5,7 +5,7 @@ import numpy as np
 
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
-from chargeyard.solvers.toolkit.highs import Goal, Program
+from chargeyard.solvers.toolkit.highs import Goal, Program, checked, started
 
 _PRIMAL_SIMPLEX = 4
 # Once there are this many added columns to a row, the dearest share of them goes.
@@ -23,17 +23,20 @@ class Master:
     def add(self, count: int, column: Ints, row: Ints, value: Floats) -> None:
         """Add `count` columns, numbered from 0 in `column`, with these entries."""
         order = np.argsort(column, kind="stable")
+        order = order[value[order] != 0]
         starts = column[order].searchsorted(np.arange(count))
         limits = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, *limits, len(order), starts, row[order], value[order])
+        entries = len(order), starts, row[order], value[order]
+        checked(self._highs.addCols(count, *limits, *entries), "add columns")
 
     def solve(self, run: Run) -> tuple[float, Floats] | None:
         """The optimum and the rows' duals, or None if the time ran out."""
         highs = self._highs
         while not run.over():
             # HiGHS counts its time over all runs. Short turns let a cancellation through.
-            highs.setOptionValue("time_limit", highs.getRunTime() + min(run.remaining(), 0.5))
-            highs.run()
+            until = highs.getRunTime() + min(run.remaining(), 0.5)
+            checked(highs.setOptionValue("time_limit", until), "take a time limit")
+            started(highs).join()
             if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
                 break
         else:
@@ -49,4 +52,4 @@ class Master:
             dear = np.flatnonzero(
                 reduced_costs > max(1e-6, np.quantile(reduced_costs, _KEPT_SHARE))
             )
-            self._highs.deleteCols(len(dear), dear + self._own_columns)
+            checked(self._highs.deleteCols(len(dear), dear + self._own_columns), "drop columns")

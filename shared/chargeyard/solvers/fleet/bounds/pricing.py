@@ -1,8 +1,8 @@
 """One kind of vehicle's cheapest days, given a reward for each trip and a price for each kWh.
 
 Dynamic programming over time and battery level. Levels are whole units, with every amount rounded
-in the vehicle's favour. With whole-number limits a chain's charging has a whole-number optimum, so
-no real day is cheaper than the one found here.
+in the vehicle's favour. Rounding a real day's levels at a random offset gives such a day, of the
+same cost on average, so no real day is cheaper than the one found here.
 """
 
 import math
@@ -25,7 +25,10 @@ class Ladder(NamedTuple):
     levels: int
     initial: tuple[int, int]  # rounded down and up
     final: int
-    gain: Ints  # by slot: the most it can draw
+    # By length of slot and level: the most that it can draw from that level, and into it.
+    gain_from: Ints
+    gain_into: Ints
+    length: Ints  # by slot, its row in those two
     legs: Table  # the trips that it may take, in order of leaving
 
 
@@ -61,14 +64,42 @@ def ladder_of(
         legs[name] = edges.searchsorted(np.minimum(times[legs["trip"]], edges[-1]) - 2e-9)
     # Past the last edge there is one more, at which no level is wanted.
     legs["back"] += tables.trips["overruns"][legs["trip"]]
+    lengths, length = np.unique(hours, return_inverse=True)
+    curve = tables.curves[v["first_point"] : v["end_point"]]
+    rungs = np.arange(count)
+    reach = np.array([_reach(curve, v["max_kw"], bottom, unit, count, h) for h in lengths])
     return Ladder(
         float(unit),
         count,
         (math.floor(initial + _SLACK), math.ceil(initial - _SLACK)),
         math.floor((wanted - bottom) / unit + _SLACK),
-        np.ceil(np.minimum(v["max_kw"] * hours / unit, count) - _SLACK).astype(np.int64),
+        reach - rungs,
+        np.array([rungs - row.searchsorted(rungs) for row in reach]),
+        length,
         legs[legs["need"] < count],
     )
+
+
+def _reach(
+    curve: Floats, max_kw: float, bottom: float, unit: float, count: int, hours: float
+) -> Ints:
+    """By level, the highest that so many hours can lead to. It never falls."""
+    gain = np.full(count, min(max_kw * hours / unit, count))
+    if len(curve):
+        # From the level below the lowest to that above the highest, each unit at its best power.
+        ends = bottom + unit * np.arange(-1, count + 1)
+        at_ends = np.interp(ends, curve[:, 0], curve[:, 1])
+        best_kw = np.maximum(at_ends[:-1], at_ends[1:])
+        np.maximum.at(best_kw, (ends.searchsorted(curve[:, 0]) - 1).clip(0, count), curve[:, 1])
+        clock = np.append(0, np.cumsum(unit / best_kw.clip(1e-6, max(max_kw, 1e-6))))
+        clock, rungs = np.append(clock, clock[-1] + hours), np.arange(-1, count + 2.0)
+        rungs[-1] += gain[0]
+        ahead = np.interp(clock[:-1] + hours, clock, rungs) - rungs[:-1]
+        # A real level lies within a unit of the rounded one. Only where the curve rises can the
+        # gain between two levels be higher than at both, and then by less than a unit.
+        nearby = np.array([ahead[:-2], ahead[1:-1], ahead[2:]])
+        gain = np.minimum(gain, nearby.max(axis=0) + (np.diff(best_kw) > 0).any())
+    return np.maximum.accumulate(np.arange(count) + np.ceil(gain - _SLACK).astype(np.int64))
 
 
 @lean_kernel
@@ -109,9 +140,8 @@ def cheapest_days(
     taken = np.zeros((slots, ladder.levels), dtype=np.int32)
     behind[0, ladder.initial[0]] = behind[0, ladder.initial[1]] = 0
     for k in range(slots):
-        _charge(
-            behind[k, ::-1], cost[k], ladder.gain[k], behind[k + 1, ::-1], taken[k, ::-1], window
-        )
+        most = ladder.gain_into[ladder.length[k], ::-1]
+        _charge(behind[k, ::-1], cost[k], most, behind[k + 1, ::-1], taken[k, ::-1], window)
 
     # One entry for each leg as the first, and a last for staying at home.
     values = np.full(len(legs) + 1, np.inf)
@@ -146,7 +176,9 @@ def _look_ahead(
         ahead[-2, level] = max(0, ladder.final - level) * ladder.unit_kwh * penalty
     index = len(ladder.legs) - 1
     for k in range(len(cost) - 1, -1, -1):
-        _charge(ahead[k + 1], cost[k], ladder.gain[k], ahead[k], choice[k], window)
+        _charge(
+            ahead[k + 1], cost[k], ladder.gain_from[ladder.length[k]], ahead[k], choice[k], window
+        )
         while index >= 0 and ladder.legs[index]["leave"] == k:
             leg = ladder.legs[index]
             for used in range(leg["least"], leg["most"] + 1):
@@ -167,9 +199,9 @@ def _look_ahead(
 
 @lean_kernel
 def _charge(
-    after: Floats, cost: float, most: int, best: Floats, drawn: Table, window: Ints
+    after: Floats, cost: float, most: Ints, best: Floats, drawn: Table, window: Ints
 ) -> None:
-    """For each level, the least of `cost * x + after[level + x]` for x up to `most`."""
+    """For each level, the least of `cost * x + after[level + x]` for x up to its `most`."""
     head = tail = 0
     for level in range(len(after) - 1, -1, -1):
         while tail > head and after[level] <= after[window[tail - 1]] + cost * (
@@ -178,7 +210,8 @@ def _charge(
             tail -= 1
         window[tail] = level
         tail += 1
-        head += window[head] > level + most
+        while window[head] > level + most[level]:
+            head += 1
         drawn[level] = window[head] - level
         best[level] = after[window[head]] + cost * drawn[level]
 

@@ -14,6 +14,7 @@ from chargeyard.solvers.fleet.bounds.relaxation import Bound, Outline, outline_o
 from chargeyard.solvers.fleet.result.figures import COST, LOST_KM, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.result.outcome import by_name
 from chargeyard.solvers.fleet.tables.depot import Depot
+from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
@@ -40,6 +41,10 @@ class Proofs:
         if goal == LOST_KM:
             bounds.append(self._shortest_km[int(self.least(figures, UNSERVED_TRIPS))])
         return max([*bounds, -math.inf if priced else 0.0])
+
+    def knows(self, figures: Sequence[float], goal: int) -> bool:
+        """Whether some relaxation has bounded `goal` for a plan with these figures."""
+        return bool(self._holding(figures, goal))
 
     def gap(self, figures: Sequence[float], goal: int) -> float:
         """How far a plan may be from the best on `goal`, as a share of the goal's size."""
@@ -87,14 +92,16 @@ class Proofs:
     def complete(self, figures: Sequence[float], run: Run) -> None:
         """Try the quick bound on each goal that is still open and has none."""
         for goal in range(COST + 1):
-            if self.gap(figures, goal) and not self._holding(figures, goal):
+            if self.gap(figures, goal) and not self.knows(figures, goal):
                 self.try_fluid(figures[:goal], run)
 
-    def try_columns(self, caps: Sequence[float], assignment: Ints, kw: Floats, run: Run) -> None:
+    def try_columns(
+        self, caps: Sequence[float], assignment: Ints, grid: Grid, kw: Floats, run: Run
+    ) -> None:
         """Prove what column generation can, from a plan that meets `caps`."""
         if self._within_reach and not run.over():
             known = self.least(caps, len(caps))
-            self._keep(caps, column_bound(self._outline, caps, assignment, kw, run, known))
+            self._keep(caps, column_bound(self._outline, caps, assignment, grid, kw, run, known))
 
     @cached_property
     def _outline(self) -> Outline:

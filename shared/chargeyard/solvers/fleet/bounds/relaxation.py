@@ -1,7 +1,7 @@
 """What both relaxations share: trips, combustion vehicles, circuits and the bill.
 
-They differ in how electric vehicles cover trips and draw energy. Both drop whatever makes charging
-discrete, and let any combustion vehicle stand in for another.
+They differ in how electric vehicles cover trips and draw energy. Of what makes charging discrete,
+both keep the time on shared chargers. Any combustion vehicle may stand in for another.
 """
 
 from collections.abc import Sequence
@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chargeyard.solvers.charging.exact.bill_rows import add_peaks
+from chargeyard.solvers.charging.loosened import loosened
+from chargeyard.solvers.charging.site import build_site
 from chargeyard.solvers.fleet.result.draft import could_drive
 from chargeyard.solvers.fleet.result.figures import COST, LOST_KM, MISSING_KWH, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.tables.depot import Depot, DepotTables, may_take, trip_kwh
+from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints
 from chargeyard.solvers.toolkit.highs import Program
@@ -84,7 +87,7 @@ class RelaxedProgram:
     """A program whose earlier goals are held to `caps`. The relaxation fills these rows:
 
     `cover`, by trip: its electric share. `energy`, by circuit and slot: kWh drawn there.
-    `missing`: kWh missing at the end.
+    `missing`: kWh missing at the end. `plug_hours`, by slot: the time spent on shared chargers.
     """
 
     def __init__(self, outline: Outline, caps: Sequence[float]) -> None:
@@ -103,6 +106,8 @@ class RelaxedProgram:
         at_most_at_once(
             program, trips["start"], trips["free"], burnt, (~vehicles["electric"]).sum()
         )
+        chargers = len(outline.depot.problem.site.chargers) or np.inf
+        self.plug_hours = program.rows(outline.grid.slots, upper=chargers * outline.grid.hours)
         self.energy = _site(program, outline, sums[COST] if len(caps) == COST else None)
 
 
@@ -120,10 +125,9 @@ def at_most_at_once(
 
 
 def _site(program: Program, outline: Outline, cost: int | None) -> Ints:
-    grid, chargers = outline.grid, outline.depot.problem.site.chargers
-    limit_kw = grid.headroom_kw.copy()
-    if chargers:
-        limit_kw[0] = np.minimum(limit_kw[0], sum(charger.max_kw for charger in chargers))
+    depot, grid = outline.depot, outline.grid
+    site = build_site(depot.problem, grid, needs_of(depot, depot.nobody()))
+    limit_kw = loosened(site, grid)[0].headroom_kw
     carried = program.variables(limit_kw.shape, upper=limit_kw * grid.hours)
     rows = program.constrain((carried, -1), lower=0, upper=0)
     program.add(rows[grid.parent[1:]], carried[1:])

@@ -8,9 +8,8 @@ import numpy as np
 
 from chargeyard.model import Fault, Objective
 from chargeyard.solvers.charging.exact.model import STRICT
-from chargeyard.solvers.charging.exact.site_rows import kinds_of
 from chargeyard.solvers.charging.needs import Charging
-from chargeyard.solvers.charging.site import build_site
+from chargeyard.solvers.charging.site import build_site, kinds_of
 from chargeyard.solvers.fleet.exact.program import FleetProgram
 from chargeyard.solvers.fleet.result.figures import LOST_KM, UNSERVED_TRIPS
 from chargeyard.solvers.fleet.result.outcome import beats, by_name, figures_of

@@ -6,6 +6,7 @@ import numpy as np
 
 from chargeyard.model import Trip, Unserved, UnservedReason, Vehicle
 from chargeyard.model.charge import Charge
+from chargeyard.solvers.fleet.result.shortage import shortage
 from chargeyard.solvers.fleet.tables.depot import (
     TINY,
     UNSERVED,
@@ -38,10 +39,6 @@ _REASONS = {
         UnservedReason.NO_FREE_VEHICLE,
         "every vehicle that could drive it is on another trip",
     ),
-    _IDLE: (
-        UnservedReason.NO_POWER,
-        "a vehicle is free then, but was not given the charge for it beside the other trips",
-    ),
 }
 
 
@@ -50,9 +47,9 @@ def fleet_draft(depot: Depot, assignment: Ints, charges: Mapping[str, Sequence[C
     trips, vehicles = depot.fleet.trips, depot.fleet.vehicles
     drivers = zip(trips, assignment.tolist(), strict=True)
     left = np.flatnonzero(assignment == UNSERVED)
-    unserved = []
+    unserved, reasons = [], _REASONS | ({_IDLE: shortage(depot, charges)} if len(left) else {})
     for trip, nearest in zip(left.tolist(), _nearest(depot, assignment, left), strict=True):
-        reason, detail = _REASONS[nearest]
+        reason, detail = reasons[nearest]
         if nearest == _BARRED:
             detail = _lacking_tags(trips[trip], vehicles) or detail
         unserved.append(Unserved(id=trips[trip].id, reason=reason, detail=detail))

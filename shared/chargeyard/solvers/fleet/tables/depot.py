@@ -1,7 +1,7 @@
 """A fleet problem as tables for kernels. An assignment is an array: the vehicle of each trip."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ VEHICLE = np.dtype(
         ("end_slot", np.int64),
         ("circuit", np.int64),  # of its own plug; the root where chargers are listed
         ("tags", np.int64),  # its row of `DepotTables.suits`
+        ("first_point", np.int64),  # its rows of `DepotTables.curves`, which like vehicles share
+        ("end_point", np.int64),
         ("electric", np.bool_),
     ],
     align=True,
@@ -64,6 +66,7 @@ class DepotTables(NamedTuple):
     suits: Table  # by set of tags and set of requirements
     reserve: float  # as a share of a trip's energy
     full_recharge: bool
+    curves: Floats  # rows of level and kW
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,12 @@ class Depot:
     def nobody(self) -> Ints:
         """The assignment that serves no trip."""
         return np.full(len(self.fleet.trips), UNSERVED, dtype=np.int64)
+
+    def on(self, grid: Grid) -> "Depot":
+        """The same depot on a finer grid."""
+        vehicles, trips = self.tables.vehicles.copy(), self.tables.trips.copy()
+        _lay_on(grid, vehicles, trips)
+        return replace(self, grid=grid, tables=self.tables._replace(vehicles=vehicles, trips=trips))
 
     def assignment_of(self, plan: Plan) -> Ints:
         """An earlier plan's assignment, as far as its trips and vehicles still exist."""
@@ -122,15 +131,32 @@ def build_depot(problem: Problem) -> Depot:
     moments = [trips["unplug"], trips["start"], trips["end"], vehicles["since"], vehicles["until"]]
     most_slots = min(5_000, _MOST_EXACT_CELLS // max(1, len(electric)))
     grid = build_grid(problem, np.concatenate(moments), most_slots)
+    _lay_on(grid, vehicles, trips)
+    if not problem.site.chargers:
+        vehicles["circuit"] = [grid.wiring.number(v.circuit_id) for v in fleet.vehicles]
+    suits = suits.reshape(len(offers), len(wants))
+    rules = fleet.reserve_percent / 100, fleet.full_recharge
+    tables = DepotTables(vehicles, trips, suits, *rules, _shared_curves(fleet, vehicles))
+    return Depot(problem, fleet, grid, tables, electric, np.argsort(trips["start"], kind="stable"))
+
+
+def _lay_on(grid: Grid, vehicles: Table, trips: Table) -> None:
     trips["leave_slot"] = grid.edge_before(trips["unplug"])
     trips["back_slot"] = grid.edge_after(trips["end"])
     vehicles["first_slot"] = grid.edge_after(vehicles["since"])
     vehicles["end_slot"] = grid.edge_before(vehicles["until"])
-    if not problem.site.chargers:
-        vehicles["circuit"] = [grid.wiring.number(v.circuit_id) for v in fleet.vehicles]
-    suits = suits.reshape(len(offers), len(wants))
-    tables = DepotTables(vehicles, trips, suits, fleet.reserve_percent / 100, fleet.full_recharge)
-    return Depot(problem, fleet, grid, tables, electric, np.argsort(trips["start"], kind="stable"))
+
+
+def _shared_curves(fleet: Fleet, vehicles: Table) -> Floats:
+    """The distinct curves in a row. Writes each vehicle's place among them."""
+    curves, places, count = [np.empty((0, 2))], dict[bytes, tuple[int, int]](), 0
+    for number, vehicle in enumerate(fleet.vehicles):
+        if vehicle.charge_curve and not vehicle.combustion:
+            if (key := (curve := curve_of(vehicle)).tobytes()) not in places:
+                curves.append(curve)
+                places[key], count = (count, count + len(curve)), count + len(curve)
+            vehicles["first_point"][number], vehicles["end_point"][number] = places[key]
+    return np.concatenate(curves)
 
 
 def _vehicles(problem: Problem, fleet: Fleet) -> Table:
@@ -149,7 +175,7 @@ def _vehicles(problem: Problem, fleet: Fleet) -> Table:
             v.min_charge_kw,
             horizon.hours_at(v.available_from) if v.available_from else -np.inf,
             horizon.hours_at(v.available_until) if v.available_until else np.inf,
-            *(0, 0, 0, 0),
+            *(0, 0, 0, 0, 0, 0),
             not v.combustion,
         )
 

@@ -1,5 +1,7 @@
 """What an assignment asks of the chargers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from chargeyard.solvers.charging import needs
@@ -7,7 +9,6 @@ from chargeyard.solvers.charging.needs import Needs
 from chargeyard.solvers.fleet.tables.depot import (
     Depot,
     DepotTables,
-    curve_of,
     leaving_kwh,
     trip_kwh,
 )
@@ -21,25 +22,31 @@ def needs_of(depot: Depot, assignment: Ints) -> Needs:
     driven = depot.by_start[np.isin(assignment[depot.by_start], depot.electric)]
     driven = driven[np.argsort(assignment[driven], kind="stable")]
     counts = np.bincount(assignment[driven], minlength=len(depot.fleet.vehicles))[depot.electric]
-    curves = [curve_of(v) for v in depot.fleet.vehicles if v.charge_curve and not v.combustion]
-    points = [len(depot.fleet.vehicles[number].charge_curve) for number in depot.electric]
 
     vehicles = np.zeros(len(source), dtype=needs.VEHICLE)
-    for name in ("circuit", "max_kw", "min_kw"):
+    for name in ("circuit", "max_kw", "min_kw", "first_point", "end_point"):
         vehicles[name] = source[name]
     vehicles["charger"], vehicles["worth"] = -1, source["efficiency"]
     vehicles["end_stay"] = np.cumsum(counts + 1)
     vehicles["first_stay"] = vehicles["end_stay"] - counts - 1
-    vehicles["end_point"] = np.cumsum(points)
-    vehicles["first_point"] = vehicles["end_point"] - points
     stays = np.zeros(len(driven) + len(source), dtype=needs.STAY)
     for row, number in enumerate(depot.electric.tolist()):
         first, end = int(vehicles["first_stay"][row]), int(vehicles["end_stay"][row])
         chain = driven[first - row : end - row - 1]
         vehicles["target_kwh"][row] = write_stays(depot.tables, number, chain, stays[first:end])
     stays["vehicle"] = np.repeat(np.arange(len(source)), counts + 1)
-    every_curve = np.concatenate([np.empty((0, 2)), *curves])
-    return Needs(vehicles, stays, every_curve, depot.fleet.uninterrupted)
+    return Needs(vehicles, stays, depot.tables.curves, depot.fleet.uninterrupted)
+
+
+def with_margins(depot: Depot, fleet_needs: Needs) -> Needs:
+    """The same needs, preferring to carry a margin on each trip with energy that is due anyway."""
+    stays, vehicles = fleet_needs.stays, fleet_needs.vehicles
+    owners = depot.tables.vehicles[depot.electric[stays["vehicle"]]]
+    empty_kwh = owners["low_kwh"] - np.roll(stays["offset_kwh"], -1)
+    shares = np.array([share for share, _ in needs.MARGINS])
+    levels = empty_kwh[:, None] + np.outer(owners["high_kwh"] - owners["low_kwh"], shares)
+    due_kwh = np.maximum(vehicles["target_kwh"], stays["least_kwh"][vehicles["end_stay"] - 1])
+    return replace(fleet_needs, margins_kwh=np.minimum(levels, due_kwh[stays["vehicle"], None]))
 
 
 @lean_kernel

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from chargeyard.solvers.charging.continuous.retime import retimed
 from chargeyard.solvers.charging.loosened import loosened
 from chargeyard.solvers.charging.schedule import schedule
 from chargeyard.solvers.charging.site import build_site
@@ -30,3 +31,11 @@ def share_plugs(best: Best, run: Run, only: Bools | None = None) -> None:
     if found is not None:
         best.offer(charging_of(garage, found.kw, found.charger))
     best.ended(nearly_all)
+
+
+def switch_within_slots(best: Best, run: Run) -> None:
+    """Move `best` to finer slots, if a charger that changes hands within one gains something."""
+    garage = best.garage
+    if found := retimed(garage.problem, garage.grid, garage.needs(), best.charging, run):
+        best.garage = garage.on(found.grid)
+        best.charging = charging_of(best.garage, found.charging.kw, found.charging.charger)

@@ -59,6 +59,17 @@ class Garage:
         """Whether `lot` is the whole truth: a plug for each session, and no minimum power."""
         return not (self.problem.site.chargers or any(s.min_charge_kw for s in self.sessions))
 
+    def on(self, grid: Grid) -> "Garage":
+        """The same sessions on a finer grid."""
+        edge = grid.edges.searchsorted(self.grid.edges)
+        lot = self.lot._replace(
+            first_slot=edge[self.lot.first_slot],
+            end_slot=edge[self.lot.end_slot],
+            hours=grid.hours,
+            headroom_kw=grid.headroom_kw,
+        )
+        return replace(self, grid=grid, lot=lot)
+
     def widened(self) -> ParkingLot:
         """A lot that allows all that is possible in continuous time, to take bounds from."""
         grid, lot, at = self.grid, self.lot, self.problem.horizon.hours_at
