@@ -5,7 +5,7 @@ The other follows the flow, which knows the cheapest load and peak, and replaces
 a gain. Least-laxity passes make both real, beginning with each vehicle on its present charger.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -121,7 +121,7 @@ class Rescheduler:
         grid, urgent_kw = self._grid, self._present.urgent_kw
         load_kw = load_kw + urgent_kw.sum(axis=0)
         caps_kw = np.maximum(grid.demand.caps_kw(peaks_kw), grid.base_kw + urgent_kw.sum(axis=0))
-        scale_kw = max(load_kw.max(), self._site.vehicles["max_kw"].max(initial=0))
+        scale_kw = load_kw.max() or self._site.vehicles["max_kw"].max(initial=0) or 1.0
         best = self._pass(self._aims, wished_kw, load_kw, caps_kw)
 
         def serves(more_load: float, more_peak: float) -> bool:
@@ -138,8 +138,12 @@ class Rescheduler:
             return best
         if serves(np.inf, 0):
             _least(lambda share: serves(share, 0), _MORE_LOAD, over)
-        elif not (grid.demand_price and _least(lambda s: serves(np.inf, s), _MORE_PEAK, hurry)):
-            best = self._reachable if self._beats(self._reachable, best) else best
+        else:
+            # The peak must rise at least by what is lacking, spread over all of the time.
+            least = (best.loss - self._reachable.loss) / grid.edges[-1] / scale_kw
+            steps = [share for share in _MORE_PEAK if share >= least and grid.demand_price]
+            if not _least(lambda share: serves(np.inf, share), steps, hurry, max(least, 0)):
+                best = self._reachable if self._beats(self._reachable, best) else best
         if best.short_kwh and self.soonest.short_kwh < best.short_kwh - _NO_KWH:
             best = self.soonest
         return best
@@ -184,10 +188,12 @@ class Rescheduler:
 
 
 def _least(
-    serves: Callable[[float], bool], steps: tuple[float, ...], stop: Callable[[], bool]
+    serves: Callable[[float], bool],
+    steps: Sequence[float],
+    stop: Callable[[], bool],
+    low: float = 0.0,
 ) -> bool:
     """Go up the steps until one serves, and then back part of the way. False if none does."""
-    low = 0.0
     for high in steps:
         if serves(high):
             for _ in range(_HALVINGS):

@@ -82,12 +82,12 @@ def to_serve(agenda: Agenda) -> list[OpenTrip]:
 
 
 def next_review(agenda: Agenda) -> float:
-    """The next step, departure or expected return; or at once, if this turn ran out of time."""
+    """The next step, departure or expected return; or at once, after a first turn out of time."""
     site, memory = agenda.site, agenda.site.state.policy.fleet
-    memory.unfinished = agenda.attempt is not None and site.over() and not memory.unfinished
+    again, memory.unfinished = memory.unfinished, agenda.attempt is not None and site.over()
     times = [
         site.step_after(site.now),
-        site.now + _CATCH_UP_SECONDS if memory.unfinished else NEVER,
+        site.now + _CATCH_UP_SECONDS if memory.unfinished and not again else NEVER,
     ]
     times += (row.start for row in site.state.trips.values())
     times += (day.stays[0].start for day in agenda.days.values())
