@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
-from itertools import count, islice
+from itertools import count, cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from benchmarks.support import table
 from chargeyard.client import Client
 from chargeyard.client.dispatch import DispatchClient
 from chargeyard.generate.parking import panels
+from chargeyard.runtime.store import Store
 from chargeyard.stack import embedded
 from chargeyard.v1.dispatch_events_pb2 import Event, MeterReading, PlugIn, Unplug
 from chargeyard.wire.bridge import timestamp
@@ -28,6 +29,7 @@ TITLE = "Dispatch service"
 
 _CARS_PER_PANEL = 25
 _CALLERS = 8
+_READINGS = 3000
 
 
 class _CarPark:
@@ -59,6 +61,11 @@ class _CarPark:
                 point = self._draw.choice(self._update.setpoints)
                 yield Event(meter_reading=MeterReading(id=point.id, kw=point.kw))
 
+    def readings(self) -> Iterator[Event]:
+        """For ever: each charger in turn says what it draws."""
+        for point in cycle(list(self._update.setpoints)):
+            yield Event(meter_reading=MeterReading(id=point.id, kw=point.kw))
+
     def send(self, event: Event) -> tuple[float, bool]:
         """The milliseconds until the answer, and whether the safe rule gave it."""
         started = time.perf_counter()
@@ -80,8 +87,8 @@ class _CarPark:
 
 
 @contextmanager
-def _service() -> Iterator[tuple[DispatchClient, int]]:
-    """A client of a warm dispatch process, and that process's id."""
+def _service() -> Iterator[tuple[DispatchClient, int, Store]]:
+    """A client of a warm dispatch process, that process's id, and its store."""
     with ExitStack() as held, socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -102,12 +109,32 @@ def _service() -> Iterator[tuple[DispatchClient, int]]:
             if process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"dispatch did not start:\n{said[-2000:]}")
             time.sleep(0.1)
-        address = f"127.0.0.1:{port}"
-        yield held.enter_context(Client(address, dispatch=address)).dispatch, process.pid
+        address, store = f"127.0.0.1:{port}", Store(unix_socket_path=str(path))
+        store.config_set("auto-aof-rewrite-percentage", 0)  # so that its size counts all writes
+        yield held.enter_context(Client(address, dispatch=address)).dispatch, process.pid, store
 
 
 def _megabytes(pid: int) -> str:
     return f"{int(subprocess.check_output(['ps', '-o', 'rss=', '-p', str(pid)])) / 1024:.0f}"
+
+
+def _cpu_seconds(pid: int) -> float:
+    """Where Linux says."""
+    if not (stat := Path(f"/proc/{pid}/stat")).exists():
+        return float("nan")
+    return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
+
+
+def reading_cost(dispatch: DispatchClient, pid: int, store: Store, cars: int) -> list[object]:
+    """A row for meter readings at one site, with their share of its patches and snapshots."""
+    park = _CarPark(dispatch, f"readings {cars}", cars, "auto")
+    time.sleep(6)  # for the first setpoints to ramp
+    size, cpu = store.info("persistence")["aof_current_size"], _cpu_seconds(pid)
+    ms = [park.send(event)[0] for event in islice(park.readings(), _READINGS)]
+    written = store.info("persistence")["aof_current_size"] - size
+    figures = (*np.percentile(ms, [50, 99]), (_cpu_seconds(pid) - cpu) * 1000 / _READINGS)
+    dispatch.delete_site(park.name)
+    return [f"{cars:,}", *(f"{figure:.2f}" for figure in figures), f"{written / _READINGS:,.0f}"]
 
 
 def latency(dispatch: DispatchClient, pid: int, policy: str, events: int) -> list[list[object]]:
@@ -123,7 +150,7 @@ def latency(dispatch: DispatchClient, pid: int, policy: str, events: int) -> lis
     return rows[::2]
 
 
-def throughput(dispatch: DispatchClient, policy: str, readings: int, events: int) -> list[object]:
+def throughput(dispatch: DispatchClient, pid: int, policy: str, readings: int, events: int) -> list[object]:
     """A row for 100 sites of 20 cars, with each caller sending its next event when answered."""
     parks = [_CarPark(dispatch, f"{policy} {number}", 20, policy) for number in range(100)]
 
@@ -132,10 +159,11 @@ def throughput(dispatch: DispatchClient, policy: str, readings: int, events: int
         rounds = range(events // len(parks))
         return [p.send(next(s))[0] for _ in rounds for p, s in zip(own, streams, strict=True)]
 
-    started = time.perf_counter()
+    started, cpu = time.perf_counter(), _cpu_seconds(pid)
     with ThreadPoolExecutor(_CALLERS) as pool:
         ms = np.concatenate(list(pool.map(call, (parks[n::_CALLERS] for n in range(_CALLERS)))))
     rate = len(ms) / (time.perf_counter() - started)
+    cpu_ms = (_cpu_seconds(pid) - cpu) * 1000 / len(ms)
     for park in parks:
         dispatch.delete_site(park.name)
     share = f"{2 / (2 + readings):.0%}"
@@ -144,13 +172,15 @@ def throughput(dispatch: DispatchClient, policy: str, readings: int, events: int
         share,
         f"{rate:,.0f}",
         *(f"{x:.1f}" for x in np.percentile(ms, [50, 99])),
+        f"{cpu_ms:.2f}",
     ]
 
 
 def run() -> str:
-    with _service() as (dispatch, pid):
+    with _service() as (dispatch, pid, store):
+        small = [reading_cost(dispatch, pid, store, cars) for cars in (200, 2000)]
         quick = [*latency(dispatch, pid, "focs", 3000), *latency(dispatch, pid, "auto", 900)]
-        many = [throughput(dispatch, p, r, 2000) for p in ("focs", "auto") for r in (8, 0)]
+        many = [throughput(dispatch, pid, p, r, 4000) for p in ("focs", "auto") for r in (38, 8, 0)]
     latency_header = [
         "Policy",
         "Events",
@@ -160,10 +190,17 @@ def run() -> str:
         "Fallbacks",
         "Memory MB",
     ]
-    throughput_header = ["Policy", "Plug-ins and unplugs", "Events a second", "Median ms", "p99 ms"]
+    throughput_header = ["Policy", "Plug-ins and unplugs", "Events a second", "Median ms", "p99 ms", "Service CPU ms"]
+    reading_header = ["Cars", "Median ms", "p99 ms", "Service CPU ms", "Bytes to disk"]
     return f"""One dispatch process, called over gRPC on loopback, with one event a call. The store
 syncs each write to disk before dispatch answers. Callers, service and store share the machine, and
 times are the caller's.
+
+### A meter reading
+
+The mean or the quantile of {_READINGS:,} readings under `auto`. Each answer still carries every setpoint.
+
+{table(reading_header, small)}
 
 ### One site with 200 cars plugged in
 

@@ -19,6 +19,8 @@ _FORMAT_VERSION = 2
 # Loading a site applies every patch, so a snapshot follows when they outweigh this many.
 _SNAPSHOTS_WORTH = 4
 _MOST_PATCHES = 200
+_SMALL_BYTES = 24_000  # of JSON: packed, that is less than a block of the disk, so no patch pays
+_ABSENT = object()
 _QUICKEST = 1  # zlib's level
 
 Tree = dict[str, Any]
@@ -35,53 +37,51 @@ class Journal:
     """Knows the state that the stored snapshot and patches add up to."""
 
     def __init__(self, snapshot: bytes = b"", patches: Sequence[bytes] = ()) -> None:
-        self._tree: Tree = {}
-        self._room_bytes, self._patches = 0, len(patches)
+        self._json, self._room_bytes, self._patches = b"", 0, len(patches)
+        self._tree: Tree | None = None  # the same, once it has been needed
+        # Nothing may be stored after a snapshot of release 1.0, which that would go on reading.
+        self.extensible = False
         if snapshot:
             record = unpack(snapshot, LiveStateRecord)
-            self._tree = from_json(record.json or zlib.decompress(record.deflated))
+            self._json, self.extensible = record.json or zlib.decompress(record.deflated), not record.json
+            self._room_bytes = _SNAPSHOTS_WORTH * len(snapshot) - sum(map(len, patches))
+        if patches:
+            self._tree = tree = from_json(self._json)
             for patch in patches:
-                _patch(self._tree, from_json(zlib.decompress(unpack(patch, LiveStateRecord).patch)))
-            if record.deflated:
-                self._room_bytes = _SNAPSHOTS_WORTH * len(snapshot) - sum(map(len, patches))
-
-    @property
-    def extensible(self) -> bool:
-        """Whether anything may be stored after the snapshot: not after one of release 1.0."""
-        return bool(self._room_bytes or self._patches)
+                _patch(tree, from_json(zlib.decompress(unpack(patch, LiveStateRecord).patch)))
+            self._json = to_json(tree)
 
     def state(self) -> SiteState:
         """A new copy of the state."""
-        return SiteState.load(to_json(self._tree))
+        return SiteState.load(self._json)
 
     def write(self, state: SiteState) -> StateWrite:
         """The record that brings the store up to `state`. The journal takes it to be stored."""
-        data = state.dump()
-        old, self._tree = self._tree, from_json(data)
-        if self._room_bytes > 0 and self._patches < _MOST_PATCHES:
-            patch = zlib.compress(to_json(_difference(old, self._tree)), _QUICKEST)
+        old, self._json = self._json, state.dump()
+        room = self.extensible and self._room_bytes > 0 and self._patches < _MOST_PATCHES
+        if room and len(self._json) > _SMALL_BYTES:
+            before, self._tree = self._tree or from_json(old), from_json(self._json)
+            patch = zlib.compress(to_json(_difference(before, self._tree or {})), _QUICKEST)
             record = pack(LiveStateRecord(patch=patch), _FORMAT_VERSION)
             self._room_bytes, self._patches = self._room_bytes - len(record), self._patches + 1
             return StateWrite(patch=record)
-        record = pack(LiveStateRecord(deflated=zlib.compress(data, _QUICKEST)), _FORMAT_VERSION)
+        deflated = zlib.compress(self._json, _QUICKEST)
+        record = pack(LiveStateRecord(deflated=deflated), _FORMAT_VERSION)
         self._room_bytes, self._patches = _SNAPSHOTS_WORTH * len(record), 0
+        self._tree, self.extensible = None, True
         return StateWrite(snapshot=record)
 
 
 def _difference(old: Tree, new: Tree) -> Tree:
     """By key that differs: `[]` if it has gone, `[value]` if it is new, or a difference within."""
-    found: Tree = {name: [] for name in old if name not in new}
+    found: Tree = {name: [] for name in old.keys() - new.keys()}
     for name, value in new.items():
-        if name not in old:
-            found[name] = [value]
-        elif isinstance(value, dict) and isinstance(before := old[name], dict):
-            # Order counts, as in the cars' order of arrival.
-            if not _in_order(before, value):
-                found[name] = [value]
-            elif within := _difference(before, value):
-                found[name] = within
-        elif value != old[name]:
-            found[name] = [value]
+        before = old.get(name, _ABSENT)
+        # Order counts, as in the cars' order of arrival, but equality does not see it.
+        if value == before and (type(value) is not dict or to_json(value) == to_json(before)):
+            continue
+        within = type(value) is type(before) is dict and _in_order(before, value)
+        found[name] = _difference(before, value) if within else [value]
     return found
 
 

@@ -19,7 +19,8 @@ from tests.support.live import Yard, config, plug_in, powers, reading, seconds, 
 from tests.support.waiting import eventually
 
 
-def test_patches_add_up_to_the_state_in_its_order_and_give_way_to_a_snapshot():
+def test_patches_add_up_to_the_state_in_its_order_and_give_way_to_a_snapshot(monkeypatch):
+    monkeypatch.setattr("chargeyard_dispatch.journal._SMALL_BYTES", 0)
     yard, journal, draw = Yard("auto"), Journal(), random.Random(1)
     snapshot, patches, snapshots = b"", [], 0
     for step in range(80):
