@@ -122,7 +122,9 @@ def _cpu_seconds(pid: int) -> float:
     """Where Linux says."""
     if not (stat := Path(f"/proc/{pid}/stat")).exists():
         return float("nan")
-    return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
+    return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf(
+        "SC_CLK_TCK"
+    )
 
 
 def reading_cost(dispatch: DispatchClient, pid: int, store: Store, cars: int) -> list[object]:
@@ -150,7 +152,9 @@ def latency(dispatch: DispatchClient, pid: int, policy: str, events: int) -> lis
     return rows[::2]
 
 
-def throughput(dispatch: DispatchClient, pid: int, policy: str, readings: int, events: int) -> list[object]:
+def throughput(
+    dispatch: DispatchClient, pid: int, policy: str, readings: int, events: int
+) -> list[object]:
     """A row for 100 sites of 20 cars, with each caller sending its next event when answered."""
     parks = [_CarPark(dispatch, f"{policy} {number}", 20, policy) for number in range(100)]
 
@@ -190,7 +194,14 @@ def run() -> str:
         "Fallbacks",
         "Memory MB",
     ]
-    throughput_header = ["Policy", "Plug-ins and unplugs", "Events a second", "Median ms", "p99 ms", "Service CPU ms"]
+    throughput_header = [
+        "Policy",
+        "Plug-ins and unplugs",
+        "Events a second",
+        "Median ms",
+        "p99 ms",
+        "Service CPU ms",
+    ]
     reading_header = ["Cars", "Median ms", "p99 ms", "Service CPU ms", "Bytes to disk"]
     return f"""One dispatch process, called over gRPC on loopback, with one event a call. The store
 syncs each write to disk before dispatch answers. Callers, service and store share the machine, and
@@ -198,7 +209,8 @@ times are the caller's.
 
 ### A meter reading
 
-The mean or the quantile of {_READINGS:,} readings under `auto`. Each answer still carries every setpoint.
+Of {_READINGS:,} readings under `auto`, with their share of patches and snapshots. Each answer
+still carries every setpoint.
 
 {table(reading_header, small)}
 

@@ -43,7 +43,10 @@ class Journal:
         self.extensible = False
         if snapshot:
             record = unpack(snapshot, LiveStateRecord)
-            self._json, self.extensible = record.json or zlib.decompress(record.deflated), not record.json
+            self._json, self.extensible = (
+                record.json or zlib.decompress(record.deflated),
+                not record.json,
+            )
             self._room_bytes = _SNAPSHOTS_WORTH * len(snapshot) - sum(map(len, patches))
         if patches:
             self._tree = tree = from_json(self._json)

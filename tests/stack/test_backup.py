@@ -1,11 +1,16 @@
 import gzip
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from chargeyard.client import Client
 from chargeyard.model import ChargeyardError, InvalidInputError
 from chargeyard.runtime.store import blob_key, key
 from chargeyard.stack.backup import backup, restore
-from tests.support.store import running_store
+from chargeyard_dispatch.service import build
+from tests.support.live import config
+from tests.support.store import running_store, serving
 
 BYTES = bytes(range(256))
 
@@ -88,3 +93,35 @@ def test_a_damaged_backup_changes_nothing(store, saved, damage):
     with pytest.raises(InvalidInputError):
         restore(store, saved, replace=True)
     assert contents(store) == before
+
+
+def test_a_busy_store_is_copied_in_short_steps_and_refuses_no_event(tmp_path):
+    with (
+        running_store(tmp_path / "store") as redis,
+        serving(build, redis.settings(warm_up=False)) as address,
+        Client(address, dispatch=address) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        store, dispatch, done = redis.client, client.dispatch, threading.Event()
+        dispatch.put_site(config(site_id="busy", policy="edf"))
+        for number in range(400):
+            store.xadd(key("live-log", "large"), {"record": bytes(100_000)}, id=f"{number + 1}-0")
+
+        def keep_busy():
+            count = 0
+            while not done.is_set():
+                dispatch.report("busy", {"limit_update": {"kw": count}})
+                count += 1
+            return count
+
+        calls, before = pool.submit(keep_busy), store.info("memory")["used_memory"]
+        with (tmp_path / "backup").open("wb") as file:
+            backup(store, file)
+        done.set()
+        assert calls.result() > 1
+        assert store.info("memory")["used_memory_peak"] < 1.25 * before
+        restore(store, tmp_path / "backup", replace=True)
+        assert store.xlen(key("live-log", "large")) == 400
+        assert store.zscore(key("live-due"), "busy") is not None
+        kept = dispatch.get_site("busy")
+        assert kept.circuits[0].limit_kw == min(10, kept.update.version - 2)

@@ -35,7 +35,7 @@ def schedule_csv(problem: Problem, plan: Plan) -> bytes:
     """UTF-8 with a mark, without which spreadsheets guess a code page. Times carry their offset."""
     text = io.StringIO()
     rows = _schedule(problem, plan, Clock(problem))
-    csv.writer(text).writerows([_csv_cell(cell) for cell in row] for row in rows)
+    csv.writer(text).writerows([csv_cell(cell) for cell in row] for row in rows)
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -88,7 +88,7 @@ def _summary(problem: Problem, plan: Plan) -> Iterator[Row]:
     yield from (("Note", note) for note in plan.notes)
 
 
-def _csv_cell(cell: Cell) -> Cell:
+def csv_cell(cell: Cell) -> Cell:
     """CSV has no types: only a leading apostrophe keeps a spreadsheet from running a formula.
 
     Text that has one already gets another, so that `=1+1` and `'=1+1` stay apart.
