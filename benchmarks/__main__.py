@@ -24,6 +24,7 @@ NAMES = (
     "booking_paper",
     "routing",
     "live_parking",
+    "live_depot",
     "live_fleet",
     "dispatch",
     "operations",

@@ -3,17 +3,18 @@ import shlex
 import time
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from chargeyard.cli import build_app
 from tests.support.build import START
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs" / "live-dispatch.md").read_text()
 
 
-def example(language):
-    return re.search(f"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
+def example(language, page="live-dispatch.md"):
+    text = (ROOT / "docs" / page).read_text()
+    return re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1].replace("\\\n", "")
 
 
 def test_the_first_site_works_as_shown(dispatch, clock):
@@ -24,9 +25,10 @@ def test_the_first_site_works_as_shown(dispatch, clock):
     assert printed == [("left", 8), ("right", 8)]
 
 
-def test_the_replay_commands_work_as_shown(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["live-dispatch.md", "live-fleets.md"])
+def test_the_replay_commands_work_as_shown(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for line in example("sh").splitlines():
+    for line in example("sh", page).splitlines():
         result = CliRunner().invoke(build_app(), shlex.split(line)[1:], catch_exceptions=False)
         assert result.exit_code == 0, result.stderr

@@ -1,9 +1,7 @@
 """`chargeyard simulate`: a problem replayed as events, and what was delivered as a plan."""
 
 import re
-import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import time
 from pathlib import Path
@@ -20,12 +18,9 @@ from chargeyard.cli.remote import Remote
 from chargeyard.cli.sheets import Sheets
 
 if TYPE_CHECKING:
-    from chargeyard.live.answer import Answer
-    from chargeyard.live.config import SiteConfig
-    from chargeyard.live.events import Event
     from chargeyard.model import Problem
     from chargeyard.nightly.dates import DailyTimes
-    from chargeyard.simulation.replay import Connect, Replay
+    from chargeyard.simulation.replay import Replay
 
 app = typer.Typer()
 
@@ -120,6 +115,12 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
     from chargeyard.simulation.errors import Errors
 
     with ExitStack() as stack:
+        connect: replay.Connect = replay.in_process
+        if remote.named:
+            from chargeyard.client.replay import replay_site
+
+            client = stack.enter_context(remote.connect())
+            connect = stack.enter_context(replay_site(client, day.replay_id))
         return replay.simulate(
             problem,
             day.policy,
@@ -129,11 +130,7 @@ def _replay(problem: "Problem", day: _Day, remote: Remote) -> "Replay":
             nightly=_daily_times(problem, day),
             seed=day.seed,
             notice_minutes=day.notice,
-            connect=(
-                stack.enter_context(_served(remote, day.replay_id))
-                if remote.named
-                else replay.in_process
-            ),
+            connect=connect,
         )
 
 
@@ -153,33 +150,3 @@ def _daily_times(problem: "Problem", day: _Day) -> "DailyTimes | None":
     first = problem.horizon.start.astimezone(ZoneInfo(problem.site.time_zone)).time()
     start = first if day.day_start is None else clock("--day-start", day.day_start)
     return DailyTimes(clock("--nightly", day.nightly), start)
-
-
-@contextmanager
-def _served(remote: Remote, replay_id: str | None) -> Iterator["Connect"]:
-    """Replays on a site of its own, so that no live one is touched, and removes it afterwards."""
-    from chargeyard.model import ChargeyardError
-    from chargeyard.simulation.replay import SiteLink
-    from chargeyard.v1 import dispatch_events_pb2, dispatch_state_pb2
-    from chargeyard.wire.bridge import to_message
-    from chargeyard.wire.updates import answer_of
-
-    site_id, made = replay_id or f"replay-{secrets.token_hex(8)}", []
-    with remote.connect() as client:
-
-        def send(events: Sequence["Event"]) -> "Answer":
-            messages = (to_message(event, dispatch_events_pb2.Event) for event in events)
-            return answer_of(client.dispatch.report(site_id, *messages, patient=True).update)
-
-        def connect(config: "SiteConfig") -> SiteLink:
-            named = to_message(config, dispatch_state_pb2.SiteConfig)
-            named.site.id = site_id
-            made.append(client.dispatch.put_site(named, only_if_new=True))
-            return SiteLink(send, lambda: client.dispatch.get_rest_of_day(site_id))
-
-        try:
-            yield connect
-        finally:
-            if made:
-                with suppress(ChargeyardError):
-                    client.dispatch.delete_site(site_id)

@@ -15,6 +15,7 @@ from chargeyard.model import Trip, UnservedReason, tolerance
 SLACK_KWH = tolerance.KWH / 2
 # A trip that would leave later than this for lack of charge is not waited for.
 LONGEST_DELAY_SECONDS = HOUR
+_WAITED_SECONDS = 1.5 * LONGEST_DELAY_SECONDS
 _NEWS_SECONDS = 60  # a smaller change in a delay is not announced
 
 _BARRED = Refusal(
@@ -60,6 +61,12 @@ def charged_at(site: LiveSite, vehicle_id: str, trip: Trip, level_kwh: float, ti
         return max(time, site.free_at(vehicle_id))
     hours = hours_between(vehicle, level_kwh, needed, site.best_kw(vehicle_id))
     return time + hours * HOUR + site.fleet.ready_minutes * 60
+
+
+def waiting_trip(site: LiveSite, vehicle_id: str) -> Trip | None:
+    """The trip that was refused for the vehicle's lack of charge, while it may still leave."""
+    trip = site.state.vehicles[vehicle_id].late_for
+    return None if trip is None or site.due(trip.start.timestamp() + _WAITED_SECONDS) else trip
 
 
 def settle_trips(site: LiveSite, orders: Orders) -> Iterator[Decision]:

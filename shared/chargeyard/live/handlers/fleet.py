@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from chargeyard.live import events
-from chargeyard.live.control.trips import LONGEST_DELAY_SECONDS
+from chargeyard.live.control.trips import waiting_trip
 from chargeyard.live.handlers.cars import leave, take_charger
 from chargeyard.live.handlers.turn import Effect, Turn, room_for_one_more
 from chargeyard.live.readings.level import doubt_return
@@ -16,9 +16,8 @@ from chargeyard.solvers.features import Feature
 
 # Two starts under one id that lie this far apart are two runs, and not a change to one.
 RECURS_AFTER_SECONDS = 12 * HOUR
-# A vehicle that leaves this long before its trip, or after one that it was short for, is on it.
+# A vehicle that leaves this long before its trip is on it.
 _EARLIEST_SECONDS = HOUR / 2
-_LATEST_SECONDS = 1.5 * LONGEST_DELAY_SECONDS
 
 
 def trip_requested(turn: Turn, trip: Trip) -> Effect:
@@ -55,7 +54,7 @@ def same_run(runs: Sequence[OpenTrip], start: float) -> OpenTrip | None:
 def cancel(turn: Turn, event: events.Cancel) -> Effect:
     """Forget a trip, also one whose request is still on its way or that was waited for."""
     state, runs = turn.site.state, turn.site.state.runs_of(event.id)
-    waiting = [s for s in state.vehicles.values() if s.late_for and s.late_for.id == event.id]
+    waiting = _waiting_for(turn, event.id)
     if event.start is not None:
         row = same_run(runs, event.start.timestamp())
     else:
@@ -91,14 +90,19 @@ def vehicle_left(turn: Turn, event: events.VehicleLeft) -> Effect:
     return Effect.REPLAN
 
 
+def _waiting_for(turn: Turn, trip_id: str) -> list[FleetVehicle]:
+    trips = {name: waiting_trip(turn.site, name) for name in turn.site.vehicles}
+    return [turn.site.state.vehicles[n] for n, trip in trips.items() if trip and trip.id == trip_id]
+
+
 def _meant_trip(turn: Turn, vehicle_id: str) -> str | None:
     """The trip of a vehicle that leaves without naming one."""
     state = turn.site.state
     status = state.vehicles[vehicle_id]
     if status.sent_on or status.away:
         return status.sent_on
-    if status.late_for and turn.time <= status.late_for.start.timestamp() + _LATEST_SECONDS:
-        return status.late_for.id
+    if trip := waiting_trip(turn.site, vehicle_id):
+        return trip.id
     own = (row for row in state.trips.values() if row.vehicle_id == vehicle_id)
     first = min(own, key=lambda row: row.start, default=None)
     return first.trip.id if first and first.start <= turn.time + _EARLIEST_SECONDS else None
@@ -117,8 +121,8 @@ def _leave_on(turn: Turn, trip_id: str | None) -> Trip | None:
         state.close(row)
         state.totals.trips += 1
         return row.trip
-    for status in state.vehicles.values():
-        if (trip := status.late_for) and trip.id == trip_id:
+    for status in _waiting_for(turn, trip_id):
+        if trip := status.late_for:
             status.late_for, start = None, max(instant(turn.time), trip.start)
             state.totals.trips += 1
             state.totals.unserved -= 1

@@ -56,7 +56,6 @@ class TripErrors:
     weight: float = 0.0
     energy: float = 0.0  # of the error, as a share of the trip's energy
     energy_squared: float = 0.0
-    late_squared: float = 0.0  # of the delay in seconds
 
 
 @dataclass(slots=True)

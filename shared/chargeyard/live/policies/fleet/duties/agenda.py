@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from chargeyard.live.answer import Block
-from chargeyard.live.control.trips import charged_at, needed_kwh
+from chargeyard.live.control.trips import charged_at, needed_kwh, waiting_trip
 from chargeyard.live.outlook.stays import (
     Chain,
     Stay,
@@ -126,8 +126,8 @@ class Agenda:
     def _duty(self, day: VehicleDay) -> Duty:
         site, vehicle = self.site, day.vehicle
         status, urgent_kwh = site.state.vehicles[vehicle.id], 0.0
-        if status.late_for and not site.due(status.late_for.start.timestamp() + 2 * HOUR):
-            urgent_kwh = needed_kwh(site, vehicle.id, status.late_for)
+        if trip := waiting_trip(site, vehicle.id):
+            urgent_kwh = needed_kwh(site, vehicle.id, trip)
         if vehicle.id in self.standing_by:
             urgent_kwh = vehicle.kwh_at(vehicle.max_percent)
         stays = day.stays

@@ -7,7 +7,6 @@ import numpy as np
 
 from chargeyard.live.outlook.stays import Stay
 from chargeyard.live.site.memory import Expectation, TripErrors
-from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.toolkit.arrays import Floats
 
@@ -34,7 +33,6 @@ class TripMargins:
         # Only a bias that chance does not explain counts, and only one towards more energy.
         self._bias = max(mean - _SURE * math.sqrt(square / weight), 0.0)
         self._spread = math.sqrt(max(square - self._bias**2, 0.0))
-        self.lateness_seconds = math.sqrt(errors.late_squared / weight)
 
     def safe_kwh(self, stay: Stay) -> float:
         """The level at which the stay's trip should leave, if that costs nothing."""
@@ -59,7 +57,8 @@ def observe(site: LiveSite) -> bool:
             more_kwh = level_kwh - status.kwh if trip_kwh else 0.0
             late = status.returned_at - back_at
             surprised |= abs(more_kwh) > _SURPRISE_KWH or abs(late) > _SURPRISE_SECONDS
-            _learn(memory.errors, more_kwh / trip_kwh if trip_kwh else 0.0, late)
+            if trip_kwh:
+                _learn(memory.errors, more_kwh / trip_kwh)
     for name, status in state.vehicles.items():
         if status.away and (trip := status.trip):
             vehicle = site.vehicles[name]
@@ -68,9 +67,8 @@ def observe(site: LiveSite) -> bool:
     return surprised
 
 
-def _learn(errors: TripErrors, share: float, late_seconds: float) -> None:
+def _learn(errors: TripErrors, share: float) -> None:
     share = min(max(share, -_WORST_ERROR), _WORST_ERROR)
     errors.weight = _KEPT_PER_TRIP * errors.weight + 1
     errors.energy = _KEPT_PER_TRIP * errors.energy + share
     errors.energy_squared = _KEPT_PER_TRIP * errors.energy_squared + share**2
-    errors.late_squared = _KEPT_PER_TRIP * errors.late_squared + min(abs(late_seconds), HOUR) ** 2

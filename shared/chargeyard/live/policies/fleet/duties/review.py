@@ -1,5 +1,6 @@
 """When to look at the agenda again, and what for. Doing so at every turn would take too long."""
 
+from chargeyard.live.control.trips import waiting_trip
 from chargeyard.live.policies.fleet.duties.agenda import Agenda
 from chargeyard.live.site.state import NEVER, OpenTrip
 from chargeyard.live.site.timeline import HOUR
@@ -53,7 +54,7 @@ def is_off_course(agenda: Agenda, taken_up: bool) -> bool:
     cancelled = (event.cancel.id for event in site.news if event.cancel)
     if any(memory.upset or max(site.state.closed_runs.get(n, [0])) > site.now for n in cancelled):
         return True
-    if any(status.late_for for status in site.state.vehicles.values()) or any(agenda.failures()):
+    if any(waiting_trip(site, name) for name in site.vehicles) or any(agenda.failures()):
         return True
     if any(agenda.lack_kwh(n) > memory.lack_kwh.get(n, 0.0) + _NO_LACK_KWH for n in agenda.days):
         return True
