@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint requirements.lock
 STUBS ?= shared
 
-.PHONY: install demo test lint protos warm lock bench
+.PHONY: install demo test test-lowest lint protos warm lock bench
 
 install: .venv/installed
 
@@ -35,6 +35,14 @@ demo: .venv/packages
 
 test: .venv/installed-dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+# Each lower bound must be a version that exists. Kernels are cached apart, as numba differs.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\([a-z0-9-]*\)[^>]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+		> .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
