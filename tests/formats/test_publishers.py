@@ -290,6 +290,26 @@ def test_a_column_in_utc_counts_before_a_vague_one(prices):
     assert per_kwh(prices(csv_of("Time,Timestamp (UTC),EUR/MWh", rows))).index(0.13) == 14
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("All times in UTC\nTime,EUR/MWh", "{u:%F %R},{p}"),
+        ("# time in UTC, and local\ntime,local_time,EUR/MWh", "{u:%F %R},{at:%F %R},{p}"),
+        ("Datum,von,Zeitzone von,EUR/MWh", "{u:%d.%m.%Y,%R},UTC,{p}"),
+        ("Giorno,Ora,EUR/MWh", "{at:%Y%m%d},{n}.0,{p}"),
+        ("Date,Revised,Alku,Loppu,EUR/MWh", "{at:%F},2027-06-17 07:00,{at:%R},{end:%R},{p}"),
+        ("Prices in EUR/MWh\n,Hours,SE3", "{at:%d-%m-%Y,%H} - {end:%H},{p}"),
+    ],
+)
+def test_times_are_found_wherever_the_file_shows_them(prices, header, row):
+    rows = [
+        row.format(at=at, u=at.astimezone(UTC), end=at + HOUR, n=at.hour + 1, p=price)
+        for at, price in hours("Europe/Berlin")
+    ]
+    assert per_kwh(prices(csv_of(header, rows))).index(0.13) == 14
+    assert "gap" in refusal(lambda: prices(csv_of(header, rows), day="2027-06-16"))
+
+
 def test_hours_that_may_count_from_0_or_1_are_asked_about(prices):
     table = csv_of("Date,Hour,EUR/kWh", [(DAY, n, n) for n in range(1, 23)])
     assert "--map 'end=Hour' if they end then" in refusal(prices, table)

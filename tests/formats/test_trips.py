@@ -143,3 +143,11 @@ def test_weeks_with_night_runs_give_a_plan(depot, days, end):
 def test_an_unserved_trip_names_the_tag_that_it_lacks(depot, needs, said):
     problem = parse_problem(depot(f"Block,Start,End,km,Requires,Bus\na,06:00,07:00,5,{needs}"))
     assert [trip.detail for trip in solve(problem, method="immediate").unserved] == [said]
+
+
+def test_a_time_that_the_next_day_skips_is_no_fault_of_this_one(write):
+    trips = write("Block,Days,Start,End,km\nowl,all,02:30,04:00,5\nday,Mon,08:00,09:00,5")
+    files = ("--vehicles", write(BUS, "bus.csv"), "--trips", trips)
+    problem = built(*files, "--date=2027-03-27", "--time-zone=Europe/Berlin")
+    assert [trip[0] for trip in listed(problem)] == ["owl"]
+    assert "rows for other days of the week: 1" in problem.notes

@@ -212,5 +212,7 @@ def _placed(fault: Fault, lists: Lists) -> Fault:
     if name == "kwh_per_km":
         message += ": add a column, or pass --set kwh_per_km=VALUE"
     elif message.startswith("unknown circuit"):
-        message += ": list it in --circuits, or drop the column with --map circuit_id="
+        message += ": list it in --circuits"
+        if name == "circuit_id":
+            message += ", or put all on the root circuit with --map circuit_id="
     return Fault(place(match), f"{name}: {message}")

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -38,22 +39,24 @@ def joined_legs(sheet: Sheet, times: Times, days: Days) -> tuple[list[Record], d
 
     The days on both sides are read too, as a block may run across midnight.
     """
-    around = Days(days.first - DAY, days.count + 2, days.zone)
     blocks: dict[object, list[_Leg]] = defaultdict(list)
     faults: dict[int, BadRowError] = {}
     for number, row in enumerate(sheet.rows):
         legs = blocks[sheet.cell(row, "block") or number]
         try:
-            legs += _legs(sheet, times, row, around, legs[-1] if legs else None)
+            legs += _legs(sheet, times, row, days, legs[-1] if legs else None)
         except BadRowError as error:
             faults[id(row)] = error
         if number % 1000 == 0 and sum(map(len, blocks.values())) > _MOST_LEGS:
             raise invalid(sheet.table.name, f"gives more than {_MOST_LEGS:,} legs")
-    # Counts of rows were taken on more days than were asked for.
-    sheet.tally = Counter({what: n for what, n in sheet.tally.items() if "left out" in what})
     runs = [run for legs in blocks.values() for run in _runs(legs)]
     kept = [run for run in runs if run[0].listed in days]
     by_first_row = _by_first_row(sheet, kept, days, times.is_dated, faults)
+    # The counts so far were taken on more days than were asked for.
+    sheet.tally = Counter({what: n for what, n in sheet.tally.items() if "left out" in what})
+    used = len({id(leg.row) for run in kept for leg in run}.union(faults)) + sheet.tally.total()
+    if not times.is_dated and used < len(sheet.rows):
+        sheet.tally["rows for other days of the week"] = len(sheet.rows) - used
     if joined := sum(len(run) for run in kept if run[1:]):
         sheet.tally[f"legs joined by {sheet.label('block')} (--map block= keeps them apart)"] = (
             joined
@@ -69,11 +72,15 @@ def joined_legs(sheet: Sheet, times: Times, days: Days) -> tuple[list[Record], d
 
 
 def _legs(sheet: Sheet, times: Times, row: Row, days: Days, before: _Leg | None) -> Iterator[_Leg]:
-    """A row on each of the days. `before` is the row above it in its block, on its last day."""
+    """A row on the days and those beside. `before` is the row above in its block, on its last day."""
     if sheet.value(row, "active") is False:
         sheet.tally[f"rows left out as {sheet.label('active')} says no"] += 1
         return
     starts = list(times.starts(row, "start", days))
+    for day in (days.first - DAY, days.dates[-1] + DAY):
+        with suppress(BadRowError):
+            starts += times.starts(row, "start", Days(day, 1, days.zone))
+    starts.sort()
     # Under one service day, a leg at 00:10 that follows one at 23:30 is on the next morning.
     late = bool(starts and before and before.day == starts[-1].day) and _follows(before, starts[-1])
     for start in starts:

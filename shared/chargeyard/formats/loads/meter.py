@@ -9,9 +9,9 @@ from chargeyard.formats.tables.across import VALUE
 from chargeyard.formats.tables.columns import Column, Content, Field
 from chargeyard.formats.tables.measure import blank
 from chargeyard.formats.tables.numbers import split_amount
-from chargeyard.formats.tables.placing import SPAN_FIELDS
+from chargeyard.formats.tables.placing import SPAN_FIELDS, is_day
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
-from chargeyard.formats.tables.stamps import is_date, is_moment
+from chargeyard.formats.tables.stamps import is_moment
 from chargeyard.formats.tables.units import Quantity, Unit, quantity_in, take_unit, words_of
 from chargeyard.formats.vocabulary import CIRCUITS
 from chargeyard.model.errors import InvalidInputError, invalid
@@ -20,7 +20,7 @@ POWER, ENERGY, REGISTER = "kw", "kwh", "register"
 FIELDS = (
     *SPAN_FIELDS,
     Field(POWER, Quantity.POWER, "base load, load, power", chosen_later=True),
-    Field(ENERGY, Quantity.ENERGY, "energy, consumption", chosen_later=True),
+    Field(ENERGY, Quantity.ENERGY, "energy, consumption, value, valeur, wert", chosen_later=True),
     Field(REGISTER, Quantity.ENERGY, "register, meter reading", chosen_later=True),
     Field("circuit_id", Content.TEXT, CIRCUITS),
 )
@@ -106,7 +106,9 @@ def _quantity(text: str) -> Quantity | None:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+\d.,eE]*\d", split_amount(cell)[0])) and not is_moment(cell)
+    digits, beside = split_amount(cell)
+    amount = re.fullmatch(r"[-+\d.,eE]*\d", digits) and (not beside or _quantity(beside))
+    return bool(amount) and not (is_moment(cell) or is_day(cell))
 
 
 def _best_column(sheet: Sheet, produced: bool) -> Column:
@@ -115,7 +117,7 @@ def _best_column(sheet: Sheet, produced: bool) -> Column:
     left = [
         index
         for index in sheet.free_columns()
-        if any(_is_number(row.at(index)) and not is_date(row.at(index)) for row in rows)
+        if any(_is_number(row.at(index)) for row in rows)
         and quantity_in(words_of(header[index])) in (None, Quantity.POWER, Quantity.ENERGY)
     ]
     wanted, other = (says_produced, _says_consumed)[:: 1 if produced else -1]
@@ -126,9 +128,14 @@ def _best_column(sheet: Sheet, produced: bool) -> Column:
         wanted,
         lambda text: _quantity(text) is Quantity.POWER,
         lambda text: _PREFERRED.search(_words(text)),
-        lambda text: re.search(r"value|power|energy|quantity|amount|wert", _words(text)),
+        lambda text: re.search(
+            r"value|power|energy|quantity|amount|volume|wert|valeur", _words(text)
+        ),
     ):
         left = [index for index in left if sign(header[index])] or left
+    # Of columns that say nothing of themselves, one that never changes is a meter's number.
+    if not any(_quantity(header[index]) for index in left):
+        left = [index for index in left if len({row.at(index) for row in rows}) > 1] or left
     if len(left) == 1:
         return Column((left[0],), header[left[0]])
     what = "production" if produced else "load"

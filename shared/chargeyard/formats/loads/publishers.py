@@ -7,6 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import standard_time
+from chargeyard.formats.tables.columns import column_named
 from chargeyard.formats.tables.grid import Table
 from chargeyard.formats.tables.nested import records_table
 from chargeyard.formats.tables.series import Custom
@@ -14,13 +15,13 @@ from chargeyard.model.errors import invalid
 
 _HOURS_A_YEAR = 8760
 _PVGIS_STAMP = re.compile(r"\d{8}:\d{4}")
-_PVGIS_COLUMNS = {"P", "G(i)", "Gb(i)", "H_sun", "G(h)"}
+_PVGIS_COLUMNS = {"p", "g(i)", "gb(i)", "h_sun", "g(h)"}
 _PVWATTS_OUTPUT = "AC System Output (W)"
 
 
 def known_headers(row: Sequence[str]) -> int:
     """How many cells of a row are headers that only PVGIS writes."""
-    return len(_PVGIS_COLUMNS.intersection(row[:200]))
+    return len(_PVGIS_COLUMNS.intersection(map(str.lower, row[:200])))
 
 
 def pvwatts_table(name: str, document: Any) -> Table | None:
@@ -44,7 +45,7 @@ def adapt(table: Table, zone: ZoneInfo, year: int) -> Custom:
         table.remarks.append("PVWatts layout")
         return Custom(standard_time(zone, year), edge="start")
     if any(map(_PVGIS_STAMP.fullmatch, table.sample(_time_column(table)))) and (
-        _PVGIS_COLUMNS.intersection(table.header)
+        known_headers(table.header)
     ):
         _adapt_pvgis(table)
         return Custom(UTC, edge="start")
@@ -60,11 +61,11 @@ def _time_column(table: Table) -> int:
 
 def _adapt_pvgis(table: Table) -> None:
     """A stamp such as 0810 is when a satellite saw the sky, in the hour that it stands for."""
-    if "P" not in table.header:
+    if (power := column_named(table.header, "P")) is None:
         cause = "is from PVGIS, but has only sunshine"
         raise invalid(table.name, f"{cause}: download its hourly data with 'PV power' ticked")
     table.remarks.append("PVGIS layout")
-    table.header[table.header.index("P")] = "PV power (W)"
+    table.header[power] = "PV power (W)"
     index = _time_column(table)
     # A legend follows the rows.
     while not table.rows[-1].at(index)[:1].isdigit():

@@ -23,7 +23,7 @@ from chargeyard.model.errors import invalid
 from chargeyard.model.parse import parse
 
 # OMIE's file of marginal prices opens with its own name, where others have a header.
-_OMIE_NAME = re.compile(rb'\A\W*MARGINALP[DI]BC\w*"?([;,\t]?)[^\r\n]*')
+_OMIE_NAME = re.compile(rb'(?:sep=.)?\W*MARGINALP[DI]BC\w*"?([;,\t]?)[^\r\n]*')
 _OMIE_HEADER = (
     "Year;Month;Day;Period;Precio marginal Portugal PT (EUR/MWh);"
     "Precio marginal España Spain ES (EUR/MWh)"
@@ -88,7 +88,7 @@ def _with_omie_header(source: Source) -> Source:
         return source
     header = _OMIE_HEADER.encode().replace(b";", name[1] or b";")
     # Its last line is a star.
-    return Source(source.name, header + re.sub(rb'(?m)^"?\*.*', b"", data[name.end() :]))
+    return Source(source.name, header + re.sub(rb'(?<=[\r\n])"?\*.*', b"", data[name.end() :]))
 
 
 def _own_series(name: str, document: Any) -> list[Series]:

@@ -14,7 +14,7 @@ from chargeyard.formats.tables.columns import Column, Content, Field, known_colu
 from chargeyard.formats.tables.grid import Row, Table
 from chargeyard.formats.tables.nested import LIST
 from chargeyard.formats.tables.numbers import split_amount
-from chargeyard.formats.tables.placing import SPAN_FIELDS
+from chargeyard.formats.tables.placing import SPAN_FIELDS, is_day
 from chargeyard.formats.tables.series import Custom, SpanReader
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.stamps import is_moment
@@ -110,12 +110,13 @@ class PriceTable:
         taken = {i for name, col in sheet.columns.items() if name != "price" for i in col.indexes}
         free = [index for index, text in enumerate(header) if text and index not in taken]
         amounts = [i for i in free if any(_is_amount(row.at(i)) for row in sheet.rows[:500])]
-        numeric = [i for i in amounts if not any(map(is_moment, sheet.table.sample(i)))]
+        numeric = [i for i in amounts if not any(map(_is_time, sheet.table.sample(i)))]
+        has_unit = "price" in sheet.unit_flags or any(map(_price_unit, sheet.table.title))
         for candidates in (
             columns_like(header, self._publisher.price) if self._publisher.price else [],
             [index for index in free if _price_unit(header[index])],
             [index for index in columns_like(header, _PRICE_WORD) if index in numeric],
-            numeric if len(numeric) == 1 or "price" in sheet.unit_flags else [],
+            numeric if len(numeric) == 1 or has_unit else [],
         ):
             if candidates:
                 return candidates
@@ -184,6 +185,10 @@ def _first_unit(header: str, texts: Sequence[str]) -> Unit | None:
             if unit := _price_unit(spelled):
                 return unit
     return None
+
+
+def _is_time(cell: str) -> bool:
+    return is_day(cell) or is_moment(cell)
 
 
 def _is_amount(cell: str) -> bool:

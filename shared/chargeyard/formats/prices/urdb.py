@@ -1,6 +1,7 @@
 """Tariffs of OpenEI's Utility Rate Database (URDB), as its API and its bulk download give them."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import partial
@@ -147,7 +148,7 @@ class _Tariff:
             raise invalid(
                 f"{self._name}:{key}[{month - 1}]", "must give each hour a period's number"
             )
-        return hours
+        return [int(float(hour)) for hour in hours]
 
     def _tiers(self, kind: str, period: int) -> list[Mapping[str, Any]]:
         key = f"{_STRUCTURES[kind]}structure"
@@ -212,4 +213,4 @@ def _period(span: Span) -> int:
 
 
 def _is_period(value: object) -> bool:
-    return isinstance(value, int | float) and 0 <= value < 1000 and value == int(value)
+    return bool(re.fullmatch(r"\d{1,3}(\.0)?", str(value)))

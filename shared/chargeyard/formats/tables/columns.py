@@ -86,9 +86,14 @@ def moment(name: str, headers: str, required: bool = False) -> tuple[Field, ...]
     times = ("{} date time", "{} timestamp", "{} time", "{}", "time {}", "datetime {}", "{}zeit")
     dates = ("{} date", "date {}", "{} day", "{}datum", "{} dato")
     return (
-        Field(name, Content.TIME, with_each(*times, "datum {}", "{} datum uhrzeit"), required),
+        Field(
+            name,
+            Content.TIME,
+            with_each(*times, "zeit {}", "datum {}", "{} datum uhrzeit"),
+            required,
+        ),
         Field(f"{name}_date", Content.TIME, with_each(*dates)),
-        Field(f"{name}_zone", Content.TEXT, with_each("{} time zone")),
+        Field(f"{name}_zone", Content.TEXT, with_each("{} time zone", "zeitzone {}")),
     )
 
 
@@ -152,7 +157,7 @@ def bind(table: Table, fields: Sequence[Field], kind: str, reading: Reading) -> 
     # A row's date may be taken from the column that also holds its start.
     taken = {i for name, column in chosen.items() if name != "date" for i in column.indexes}
     matches = sorted(
-        (_doubt(table, fields, field, index), rank, not in_utc(text), order, index)
+        (_doubt(table, fields, field, index), rank, _vagueness(text), order, index)
         for order, field in enumerate(fields)
         for index, text in enumerate(header)
         if text and (rank := _rank(field, text)) is not None
@@ -223,6 +228,11 @@ def _mapped(
         chosen[name] = Column(found, " + ".join(header[i] for i in found), True)
         reading.columns.use(kind, *pair)
     return chosen
+
+
+def _vagueness(header: str) -> int:
+    """Of two columns with one name, that in UTC comes first, and then that in local time."""
+    return 0 if in_utc(header) else 1 if "local" in words_of(header) else 2
 
 
 def in_utc(header: str) -> bool:

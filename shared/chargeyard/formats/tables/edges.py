@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import DAY, HOUR, day_length
 from chargeyard.formats.tables.grid import Row
+from chargeyard.formats.tables.numbers import whole
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.stamps import Stamp
 from chargeyard.formats.tables.times import Times, halves
@@ -96,11 +97,11 @@ class Edges:
     def _start_cell(self, row: Row) -> str:
         """The row's time, with an hour and its minute or part made into one clock or number."""
         sheet = self._sheet
-        text = sheet.cell(row, "start")
+        text = whole(sheet.cell(row, "start"))
         if quarter := _QUARTER_OF_HOUR.fullmatch(text):
             return str(4 * (int(quarter[1]) - 1) + int(quarter[2]))
         if _WHOLE_HOUR.fullmatch(text):
-            if _WHOLE_HOUR.fullmatch(minute := sheet.cell(row, "minute")):
+            if _WHOLE_HOUR.fullmatch(minute := whole(sheet.cell(row, "minute"))):
                 return f"{text}:{int(minute):02}"
             if self._parts_of_hour:
                 hour = sheet.cell(row, "hour")
@@ -114,8 +115,8 @@ class Edges:
         parts = {sheet.cell(row, "start") for row in sheet.rows[:_SURVEYED_ROWS]}
         hours = {sheet.cell(row, "hour") for row in sheet.rows}
         fits = all(_WHOLE_HOUR.fullmatch(hour) and int(hour) for hour in hours)
-        whole = parts == {str(number + 1) for number in range(len(parts))}
-        return len(parts) if fits and whole and len(parts) in (2, 4, 12) else 0
+        counted = parts == {str(number + 1) for number in range(len(parts))}
+        return len(parts) if fits and counted and len(parts) in (2, 4, 12) else 0
 
     def _numbered_step(self, highest: int) -> timedelta:
         """The length of periods that are numbered through a day of 23 to 25 hours."""

@@ -97,7 +97,8 @@ def _merit(row: Row, score: Score) -> tuple[int, int]:
     """Known columns count first. With none, a header is still the first row of full width."""
     if (known := score(row.cells)) > 1:
         known -= sum(is_date(cell) or is_moment(cell) for cell in row.cells[:200])
-    width = sum(map(bool, row.cells))
+    # A header may have nothing above a column of dates.
+    width = sum(map(bool, row.cells)) - is_date(row.cells[0])
     return (known, 0) if known > 1 else (0, width)
 
 

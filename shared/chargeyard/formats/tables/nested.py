@@ -36,11 +36,15 @@ def document_table(name: str, kind: str, document: Any, score: Score, reading: R
     """
     is_series = kind in _TOPICS
     groups: dict[object, list[Listing]] = {}
+    by_parent: dict[str, frozenset[str]] = {}
     for listing in listings(document):
         if not is_series:
             groups.setdefault(_shape(listing), []).append(listing)
         elif fields := frozenset(_first(listing)):
-            groups.setdefault(fields, []).append(listing)
+            # A list with a field more or less than its neighbour is of the same series.
+            beside = by_parent.setdefault(_shape(listing).rpartition(".")[0], fields)
+            alike = len(fields & beside) > 1 and len(fields ^ beside) == 1
+            groups.setdefault(beside if alike else fields, []).append(listing)
     if not groups:
         raise invalid(name, f"holds no list of {kind}")
     asked = [text.rpartition("=") for text in reading.worksheets]

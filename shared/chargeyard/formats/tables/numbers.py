@@ -60,6 +60,11 @@ def decimal_mark_of(cells: Iterable[str]) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
+def whole(cell: str) -> str:
+    """A whole number without the `.0` that some programs give it; any other cell as it is."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else cell
+
+
 def tidy(number: float) -> float:
     """Without the last-digit noise of a change of unit, and without a negative zero."""
     return float(f"{number:.12g}") + 0.0

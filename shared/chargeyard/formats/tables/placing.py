@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 from chargeyard.formats.tables.columns import HEADER_ZONES, Column, Content, Field, in_utc, moment
 from chargeyard.formats.tables.sheet import Sheet
 from chargeyard.formats.tables.stamps import is_date, is_moment, own_instant
 from chargeyard.formats.tables.times import SHARED_FIELDS
 from chargeyard.formats.tables.units import words_of
+from chargeyard.model.errors import invalid
 
 _STARTS = (
     "start, from, begin, beginning, interval start, interval beginning, delivery start, "
@@ -18,10 +20,10 @@ _ENDS = (
     "end, to, until, till, ending, interval end, delivery end, period end, valid to, ends, bis, "
     "ende, til, tot, fin, hasta, interval ending, period ending"
 )
-_STAMPS = "date time, timestamp, time, zeit, uhrzeit, zeitstempel, time of day, tid, tijd"
+_STAMPS = "date time, timestamp, time, zeit, uhrzeit, zeitstempel, time of day, tijd, horodate"
 _HOURS = (
     "hour, hours, hour beginning, hour ending, he, delivery hour, pricing hour, hour of day, "
-    "stunde, heure, hora, ora"
+    "stunde, heure, hora, ora, godzina"
 )
 _START, *_BESIDE_START = moment("start", _STARTS)
 SPAN_FIELDS = (
@@ -35,6 +37,9 @@ SPAN_FIELDS = (
 
 _SAYS_START = re.compile(r"start.*|.*start|begin.*|from|von|anfang|fran?|van|debut|desde|mtu")
 _SAYS_END = re.compile(r"(interval)?end(e|s|ing|time)?|hourending|he|until|bis|fin|slutt?")
+_COMPACT_DATE = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d")
+# Dates that are about a tariff or a file, and not about its rows.
+_ABOUT = re.compile(r"valid|effective|since|gultig|updated|edited|revis|created|published")
 _ONLY_TIME = {"time", "date", "datetime", "timestamp", "stamp", "hour", "interval", *HEADER_ZONES}
 
 
@@ -56,6 +61,7 @@ def settle_columns(sheet: Sheet) -> str | None:
     columns["start"] = column = columns.pop(role)
     if role == "end" and "end_date" in columns:
         columns["start_date"] = columns.pop("end_date")
+    _find_dates(sheet)
     if role == "end":
         return "end"
     return edge_named(column.header) or ("start" if role == "start" and column.mapped else None)
@@ -94,13 +100,47 @@ def _stand_in(sheet: Sheet) -> str | None:
     order = ("hour", "date") if timed and "end" not in columns else ("hour", "end")
     if named := next((name for name in order if name in columns), None):
         return named
-    # A header in any language, or none at all, will do over the only column of moments.
-    for test in (is_moment, _is_clock, is_date):
-        found = [index for index in sheet.free_columns() if _holds(sheet, index, test)]
-        if len(found) == 1 and not (test is is_date and "date" in columns):
+    # Headers in any language, or none at all, will do over the only columns of times.
+    for test in (_is_clock, is_moment, is_date)[: 1 if "date" in columns else 3]:
+        found = _free_with(sheet, test)
+        if len(found) == 2 and (found := _start_and_end(sheet, *found)):
+            end = found.pop()
+            columns["end"] = Column((end,), sheet.table.header[end])
+        if len(found) == 1:
             columns["hour"] = Column((found[0],), sheet.table.header[found[0]])
             return "hour"
     return "date" if "date" in columns else None
+
+
+def is_day(cell: str) -> bool:
+    """Whether a cell is a date, which may be written as eight digits."""
+    return is_date(cell) or bool(_COMPACT_DATE.fullmatch(cell))
+
+
+def _find_dates(sheet: Sheet) -> None:
+    """Rows with no date hold on every day, which is wrong if their dates were merely not found."""
+    columns = sheet.columns
+    if columns.keys() & {"date", "start_date", "days"} or sheet.is_mapped("date"):
+        return
+    dated = any(is_day(c) or is_moment(c) for c in sheet.table.sample(columns["start"].indexes[0]))
+    if not dated and (found := _free_with(sheet, is_day)):
+        if len(found) > 1:
+            remedy = f"name the rows' own with --map {sheet.flag('date')}=COLUMN"
+            raise invalid(sheet.table.name, f"several columns hold dates: {remedy}")
+        columns["date"] = Column((found[0],), sheet.table.header[found[0]])
+
+
+def _free_with(sheet: Sheet, test: Callable[[str], object]) -> list[int]:
+    header = sheet.table.header
+    found = (index for index in sheet.free_columns() if _holds(sheet, index, test))
+    return [index for index in found if not _ABOUT.search(" ".join(words_of(header[index])))]
+
+
+def _start_and_end(sheet: Sheet, first: int, second: int) -> list[int]:
+    """Two columns of times, if the second holds what the first does in a neighbouring row."""
+    cells = [(row.at(first), row.at(second)) for row in sheet.rows[:25]]
+    joins = sum(a[1] == b[0] or a[0] == b[1] for a, b in pairwise(dict.fromkeys(cells)))
+    return [first, second] if joins and edge_named(sheet.table.header[first]) != "end" else []
 
 
 def _is_clock(cell: str) -> bool:

@@ -23,6 +23,7 @@ from chargeyard.formats.tables.columns import (
 from chargeyard.formats.tables.grid import Row, Table
 from chargeyard.formats.tables.load import load_table
 from chargeyard.formats.tables.measure import Measure, blank
+from chargeyard.formats.tables.numbers import whole
 from chargeyard.formats.tables.units import Quantity, Unit
 from chargeyard.model.base import Model
 from chargeyard.model.errors import Fault, InvalidInputError, invalid
@@ -185,10 +186,10 @@ class Sheet:
             yield fields | {"suffix": f"-{number}" if count > 1 else ""}
 
     def _count(self, row: Row) -> int:
-        count = self.value(row, "count") or "1"
-        if not (re.fullmatch(r"\d{1,6}([.,]00?)?", count) and _whole(count) <= MAX_VEHICLES):
+        count = whole(self.value(row, "count") or "1")
+        if not (count.isdecimal() and len(count) < 9 and int(count) <= MAX_VEHICLES):
             raise self.bad("count", f"{count[:40]!r} is not a whole number up to {MAX_VEHICLES:,}")
-        return _whole(count)
+        return int(count)
 
     def _check_counts(self) -> None:
         """Refuse counts that add up to too many, before any is multiplied out."""
@@ -317,10 +318,6 @@ class Sheet:
                 f"{len(rows):,} of {len(self.table.rows):,} rows pass --where"
             )
         return rows
-
-
-def _whole(count: str) -> int:
-    return int(float(count.replace(",", ".")))
 
 
 def _flag(text: str) -> bool:

@@ -12,6 +12,7 @@ from chargeyard.formats.days import DAY, Days, instants, local
 from chargeyard.formats.tables.calendar import weekdays_of
 from chargeyard.formats.tables.columns import HEADER_ZONES, Content, Field
 from chargeyard.formats.tables.grid import Row
+from chargeyard.formats.tables.numbers import whole
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.stamps import (
     MONTHS,
@@ -32,7 +33,7 @@ _DATES = (
 )
 SHARED_FIELDS = (
     Field("date", Content.TIME, _DATES),
-    Field("time_zone", Content.TEXT, "time zone, tz"),
+    Field("time_zone", Content.TEXT, "time zone, tz, zeitzone, utc offset"),
     Field(
         "days",
         Content.TEXT,
@@ -45,6 +46,10 @@ SHARED_FIELDS = (
 _WEEK = 7 * DAY
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CLOCK_NAME = re.compile(r"[ _(\[]((?:[ECMP]|A[ECW])[SD]T)[)\]]?$")
+_TITLE_CLOCK = re.compile(
+    r"(?i:\b(?:times?|hours?|timestamps?|time ?zone|zeitzone))\b\D{0,40}?"
+    r"(?:\b((?:UTC|GMT)(?: ?[+-]\d\d?(?::\d\d)?)?)|Standard Time \(([A-Z]{3,4})\))"
+)
 _RANGE = re.compile(r"\s+(?:-|to|bis)\s+|\s*\u2013\s*")
 
 
@@ -92,7 +97,8 @@ class Times:
         # A flag for all files is for those that name no zone.
         self._forced = sheet.reading.meant_for(sheet.kind, sheet.reading.zone)
         # "Start (UTC)" beside a bare "End" speaks for both.
-        stated = self._forced or next(filter(None, named.values()), flagged)
+        stated = self._forced or next(filter(None, named.values()), None)
+        stated = stated or _title_zone(sheet, names) or flagged
         self.zone: tzinfo = stated or zone
         self.zone_is_assumed = stated is None
         self._zones = {name: self._forced or own for name, own in named.items()}
@@ -154,7 +160,7 @@ class Times:
         return stamp.day
 
     def _joined_day(self, row: Row) -> date:
-        year, month, day = (self._sheet.cell(row, name) for name in ("year", "months", "days"))
+        year, month, day = (whole(self._sheet.cell(row, n)) for n in ("year", "months", "days"))
         near, found = self._near, []
         for number in [year] if year else range(near.year - 4, near.year + 5):
             with suppress(ValueError, OverflowError):
@@ -324,7 +330,7 @@ def _has_month_and_day(sheet: Sheet) -> bool:
     if not {"months", "days"} <= set(sheet.columns):
         return False
     cells = sheet.table.sample(sheet.columns["days"].indexes[0])
-    return bool(cells) and all(map(str.isdecimal, cells))
+    return bool(cells) and all(whole(cell).isdecimal() for cell in cells)
 
 
 def _swapped(start: datetime, end: datetime, zone: tzinfo) -> bool:
@@ -347,6 +353,16 @@ def _refuse_foreign_clock(sheet: Sheet, name: str, zone: tzinfo) -> None:
         cause = f"the column {sheet.label(name)} is in {found[1]}, which is not the site's time"
         flag = f"--file-time-zone {sheet.reading.scope(sheet.kind, '=')}ZONE"
         raise invalid(sheet.table.name, f"{cause}: name its zone with {flag}")
+
+
+def _title_zone(sheet: Sheet, names: list[str]) -> tzinfo | None:
+    """The clock that a line such as "All times in UTC" names, unless a column is in local time."""
+    if any("local" in words_of(sheet.columns[name].header) for name in names):
+        return None
+    with suppress(ValueError):
+        said = _TITLE_CLOCK.search(" ".join(cell[:300] for cell in sheet.table.title[:200]))
+        return parse_zone(said[1] or said[2]) if said else None
+    return None
 
 
 def _header_zone(header: str) -> tzinfo | None:

@@ -95,7 +95,7 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l"} | {k: f" {v} " for k
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a header, without case, accents or punctuation. `kWhDelivered` has two."""
     text = _SPLIT_UNIT.sub(lambda match: "".join(filter(None, match.groups())), text[:200])
-    text = re.sub(r"(?i)\b(k|m)(?:ilo|ega)watt[ _-]?hours?", r"\1Wh", text)
+    text = re.sub(r"(?i)(?<![a-z])(?:(k)ilo|(m)ega)?watt[ _-]?hours?", r"\1\2Wh", text)
     text = re.sub(
         r"(?i:kwh)(?!r\b|s\b)|MWh(?!r)|kW(?![hH])|SoC", lambda match: f" {match[0].lower()} ", text
     )
