@@ -72,7 +72,7 @@ def joined_legs(sheet: Sheet, times: Times, days: Days) -> tuple[list[Record], d
 
 
 def _legs(sheet: Sheet, times: Times, row: Row, days: Days, before: _Leg | None) -> Iterator[_Leg]:
-    """A row on the days and those beside. `before` is the row above in its block, on its last day."""
+    """A row on the days and those beside. `before` is the block's row above, on its last day."""
     if sheet.value(row, "active") is False:
         sheet.tally[f"rows left out as {sheet.label('active')} says no"] += 1
         return

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from chargeyard.formats.days import DAY, HOUR, day_length
+from chargeyard.formats.tables.conventions import halves
 from chargeyard.formats.tables.grid import Row
 from chargeyard.formats.tables.numbers import whole
 from chargeyard.formats.tables.sheet import BadRowError, Sheet
 from chargeyard.formats.tables.stamps import Stamp
-from chargeyard.formats.tables.times import Times, halves
+from chargeyard.formats.tables.times import Times
 from chargeyard.formats.tables.units import words_of
 from chargeyard.model.errors import InvalidInputError, invalid
 

@@ -168,9 +168,9 @@ class Sheet:
 
     def values(self, row: Row, model: type[Model]) -> dict[str, Any]:
         """The fields of `model` that the row gives, apart from its times."""
-        found, causes = {}, list[str]()
+        found, causes, own = {}, list[str](), model.model_fields
         for name, field in self.fields.items():
-            if name in model.model_fields and field.holds is not Content.TIME:
+            if name in own and field.holds is not Content.TIME:
                 try:
                     found[name] = self.value(row, name)
                 except BadRowError as error:
