@@ -24,6 +24,7 @@ from chargeyard.solvers.toolkit.arrays import Floats, Ints, ranges
 from chargeyard.solvers.toolkit.network import Basis
 
 _TINY_KWH = 1e-6
+_ABOVE_THE_GUESS = (1e-6, 0.003, 0.03)  # as shares of it
 # A rough flow joins slots until it has about this many cells, but into no more than an hour.
 _ROUGH_CELLS = 6_000
 _ROUGH_HOURS = (0.25, 0.5, 1.0)
@@ -94,25 +95,16 @@ def relaxed_charging(
         slots, slot_of = coarser(grid, next((h for h in _ROUGH_HOURS if h >= needed), 1.0))
         joined, cell_of = _joined(cells, slot_of)
     network = ChargingNetwork(slots, needs, joined, like.basis if like else None)
-    caps_kw = guess_kw
-    if peak_search or caps_kw is None:
-        caps_kw = np.full(len(grid.demand.per_kw), np.inf)
-    if (free := network.solve(caps_kw, stop)) is None:
-        return None
-    best, bound = free, free.total
+    free_kw = np.full(len(grid.demand.per_kw), np.inf)
     if grid.demand_price and peak_search:
-        lowest_kw, free_kw = network.peaks_kw(joined.forced_kwh), network.peaks_kw(free.cell_kwh)
-        best, bound = best_peaks(
-            free._replace(peaks_kw=free_kw),
-            lowest_kw,
-            lambda peaks_kw: network.solve(peaks_kw, stop),
-            like.peaks_kw if like else lowest_kw if guess_kw is None else guess_kw,
-        )
-        if network.stopped and not anytime:
+        found = _with_best_peaks(network, like.peaks_kw if like else guess_kw, stop)
+        if found is None or (network.stopped and not anytime):
             return None
-        # A search that was cut short may be left with a cap that is a little too low.
-        if best.penalty > free.penalty + network.unit * _TINY_KWH:
-            best = free
+        best, bound = found
+    elif trial := network.solve(free_kw if guess_kw is None else guess_kw, stop):
+        best, bound = trial, trial.total
+    else:
+        return None
     load_kw = network.load_kw(best.cell_kwh)[slot_of]
     if cell_of is not None:
         used = (best.cell_kwh - joined.forced_kwh) / np.maximum(joined.free_kwh, 1e-300)
@@ -130,6 +122,28 @@ def energy_cost(grid: Grid, load_kw: Floats) -> float:
     """What this charging load by slot adds to the energy bill, export forgone included."""
     solar_kw = np.minimum(load_kw, grid.surplus_kw)
     return float((solar_kw * grid.export_price + (load_kw - solar_kw) * grid.price) @ grid.hours)
+
+
+def _with_best_peaks(
+    network: ChargingNetwork, guess_kw: Floats | None, stop: Callable[[], bool]
+) -> tuple[PeakTrial, float] | None:
+    """First find peaks that are high enough: the guess, a little more, or no cap at all."""
+    lowest_kw, trials = network.peaks_kw(network.cells.forced_kwh), list[PeakTrial]()
+    if guess_kw is not None and np.isfinite(guess_kw).all():
+        for more in _ABOVE_THE_GUESS:
+            if (trial := network.solve(np.maximum(guess_kw * (1 + more), lowest_kw), stop)) is None:
+                return None
+            trials.append(trial)
+            if (trial.slopes > 0).all():
+                break
+    if not (near := bool(trials and (trials[-1].slopes > 0).all())):
+        if (free := network.solve(np.full(len(lowest_kw), np.inf), stop)) is None:
+            return None
+        trials.append(free._replace(peaks_kw=network.peaks_kw(free.cell_kwh)))
+    best, bound = best_peaks(trials, lowest_kw, lambda kw: network.solve(kw, stop), near)
+    # A search that was cut short may be left with a cap that is a little too low.
+    too_low = best.penalty > trials[-1].penalty + network.unit * _TINY_KWH
+    return trials[-1] if too_low else best, bound
 
 
 def _cells(grid: Grid, needs: Needs, plugs: Plugs | None) -> Cells:

@@ -13,6 +13,8 @@ from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats
 
 _MOST_TRIALS_PER_CHARGE = 40
+_FIRST_STEP = 0.005  # as a share of the peak
+_GROWTH = 4
 _SAME_KW = 1e-9
 # A linear program's answer may be this far on the wrong side of the peaks at which all just fits.
 _ROUNDING_KW = 2e-7
@@ -34,27 +36,27 @@ P = TypeVar("P", bound=Plane)
 
 
 def best_peaks(
-    free: P, lowest_kw: Floats, trial: Callable[[Floats], P | None], guess_kw: Floats
+    enough: Sequence[P], lowest_kw: Floats, trial: Callable[[Floats], P | None], near: bool
 ) -> tuple[P, float]:
-    """The best trial from `lowest_kw` up, and a bound on its total. `free` was not capped.
+    """The best trial from `lowest_kw` up, and a bound on its total.
 
-    The two meet unless `trial` gives None, which ends the search.
+    The last of the trials so far is high `enough`: no slope of it is negative. If it is `near` the
+    best, the search goes down in growing steps, as flows that are alike are quick. Best and bound
+    meet unless `trial` gives None, which ends the search.
     """
-    planes, best = [free], free
-    bound = free.total + float(free.slopes @ (lowest_kw - free.peaks_kw))
-    helps = np.isfinite(guess_kw).all() and (guess_kw < free.peaks_kw - _SAME_KW).any()
-    peaks_kw = np.maximum(guess_kw, lowest_kw) if helps else lowest_kw
+    planes, best = list(enough), min(reversed(enough), key=lambda plane: plane.total)
+    lowest = _lowest_on_a_line if len(lowest_kw) == 1 else _lowest_by_program
+    bound, step = -np.inf, _FIRST_STEP if near else 1.0
     for _ in range(_MOST_TRIALS_PER_CHARGE * len(lowest_kw)):
+        if (point := lowest(planes, best, lowest_kw)) is None:
+            break
+        peaks_kw, bound = np.maximum(point[0], best.peaks_kw * (1 - step)), point[1]
         if any(np.abs(plane.peaks_kw - peaks_kw).max() < _SAME_KW for plane in planes):
             break
         if (found := trial(peaks_kw)) is None:
             break
         planes.append(found)
-        best = found if found.total < best.total else best
-        lowest = _lowest_on_a_line if len(lowest_kw) == 1 else _lowest_by_program
-        if (point := lowest(planes, best, lowest_kw)) is None:
-            break
-        peaks_kw, bound = point
+        best, step = found if found.total < best.total else best, min(1.0, step * _GROWTH)
     return best, min(bound, best.total)
 
 
@@ -92,6 +94,6 @@ def _lowest_by_program(
     if not solution.proven:
         return None
     peaks_kw, bound = best.peaks_kw + solution[steps], best.total + float(solution[gain][0])
-    if best.total - bound < 2 * _ROUNDING_KW * float(planes[0].slopes.sum()):
+    if best.total - bound < 2 * _ROUNDING_KW * float(np.maximum(slopes, 0).max()):
         return best.peaks_kw, bound
     return peaks_kw + _ROUNDING_KW, bound

@@ -27,8 +27,9 @@ PERIOD = np.dtype(
 _JOB = np.dtype([(name, np.float64) for name in ("since", "until", "kwh", "spare_kwh", "worth")])
 _FLOOR_WEIGHT = 20  # of a kWh that a floor lacks, beside the worthiest target's
 # First and last temperature, as shares of an average charge's worth.
-_HOT = 0.1
-_COLD = 0.002
+_HOT = 0.25
+_COLD = 0.005
+_MOVES_PER_JOB = 3_000
 _ANY = -1
 
 
@@ -45,11 +46,12 @@ class _Queues(NamedTuple):
 
 
 def packed(
-    site: ChargingSite, quota_kwh: Floats, speed: float, step_hours: float, moves: int, run: Run
+    site: ChargingSite, quota_kwh: Floats, speed: float, step_hours: float, starts: int, run: Run
 ) -> Table:
     """Periods that give each stay its part of `quota_kwh`, a running sum, or as much as fits.
 
-    Chargers give the share `speed` of their power, and curves are followed in steps.
+    Chargers give the share `speed` of their power, and curves are followed in steps. The annealing
+    begins anew `starts` times, unless all fits sooner.
     """
     stays, first = site.stays, site.vehicles["first_stay"]
     before_kwh = np.roll(quota_kwh, 1)
@@ -80,7 +82,8 @@ def packed(
     losses, free_at = np.full(2, np.inf), np.zeros(len(chargers))
     queues = _Queues(jobs, hours, *rules, order, order.copy(), losses, free_at, periods)
     seed_kernels(run.seed)
-    for cooled, work in stages(run, moves * kw.size):
+    each = _MOVES_PER_JOB * count * kw.size
+    for cooled, work in (stage for _ in range(starts) for stage in stages(run, each)):
         heat = jobs["kwh"].mean() * _HOT * (_COLD / _HOT) ** cooled
         _anneal(queues, max(1, work // kw.size), heat)
         if queues.losses[1] < TINY:

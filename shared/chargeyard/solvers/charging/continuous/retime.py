@@ -43,7 +43,7 @@ _EVEN_CELLS = 8_000
 _MOST_PAIRS = 20_000  # of a charge and a charger, for packing
 # A site with no more cells is tried again for its cost alone.
 _SMALL_CELLS = 2_000
-_MOVES_PER_STAY = (1_000, 3_000, 10_000, 30_000)  # in each attempt at packing
+_STARTS = (4, 8, 30, 100)  # of the annealing, in each attempt at packing
 
 
 class Retimed(NamedTuple):
@@ -118,7 +118,7 @@ def _in_part_slots(site: ChargingSite, grid: Grid, guide: Relaxed, run: Run) -> 
     site = site._replace(part_slots=True)
     least_laxity(site, workspace := new_workspace(site))
     early = found_of(site, grid, workspace.kw, workspace.charger)
-    found = GuideFollower(site, grid, guide).cheapest(run.share(0.3).over)
+    found = GuideFollower(site, grid, guide).cheapest(run.share(0.3))
     charging = (early if early.beats(found) else found).charging
     vehicle, slot = np.nonzero(charging.kw)
     periods = np.zeros(len(slot), dtype=PERIOD)
@@ -145,15 +145,15 @@ def _packings(site: ChargingSite, grid: Grid, step_hours: float, run: Run) -> It
     slowed = min(
         1.0, np.average(loose.headroom_kw[0], weights=grid.hours) / site.chargers["max_kw"].sum()
     )
-    for attempt, moves in enumerate(_MOVES_PER_STAY):
+    for attempt, starts in enumerate(_STARTS):
         price = np.interp(grid.edges[1:], np.linspace(0, grid.edges[-1], 6), 1 + random.random(6))
         flow = relaxed_charging(replace(plain, price=price), needs, run.over, rough=True)
         if flow is None:
             return
         quota_kwh = drawn_kwh(site, flow.charging.kw)
-        packing = replace(run.share(0.3), seed=int(random.integers(2**31)))
+        packing = replace(run.share(0.5), seed=int(random.integers(2**31)))
         speed = slowed if attempt % 2 else 1.0
-        yield packed(site, quota_kwh, speed, step_hours, moves * len(site.stays), packing)
+        yield packed(site, quota_kwh, speed, step_hours, starts, packing)
 
 
 def _searched_from(

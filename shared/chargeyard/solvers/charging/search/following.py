@@ -12,15 +12,20 @@ import numpy as np
 from chargeyard.solvers.charging.flow import Relaxed
 from chargeyard.solvers.charging.laxity.sweep import least_laxity_in_style
 from chargeyard.solvers.charging.laxity.workspace import new_workspace
+from chargeyard.solvers.charging.search.reshuffle import reshuffled
 from chargeyard.solvers.charging.search.working import Found, found_of, trimmed
 from chargeyard.solvers.charging.site import TINY, ChargingSite, capped, drawn_kwh
 from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats
 
 # What is added to the flow's load and peaks, as shares of its highest load.
 RISES = (0.0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.4, np.inf)
 # From this rise on, power is also given in slots that the flow leaves empty.
 _WIDE_RISE = 0.03
+# From this rise on, a brief reshuffle may mend what the passes leave, which is often very little.
+_MENDING_RISE = 0.005
+_MENDING_MOVES_PER_STAY = 5
 _PASSES = 3  # in each direction at each rise
 _HOLDER_LEAD_HOURS = 4.0
 # Every stay aims to be done this early, and each time that it is short, so much earlier again.
@@ -37,18 +42,21 @@ class GuideFollower:
         # An uninterrupted charge does not read the same backwards: its last slot is special.
         self.directions = (False,) if site.uninterrupted else (False, True)
 
-    def cheapest(self, stop: Callable[[], bool], rises: tuple[float, ...] = RISES) -> Found:
+    def cheapest(self, run: Run, rises: tuple[float, ...] = RISES) -> Found:
         """The best pass up to the first rise that serves everyone. At least one is made."""
         best = None
         for rise in rises:
-            self.rise = rise
+            self.rise, tried = rise, []
             for backwards in self.directions:
-                found = self.attempt(rise, backwards, stop)
-                best = found if best is None or found.beats(best) else best
-                if stop():
-                    return best
-            assert best is not None
-            if not best.lacks(self._guide):
+                tried.append(self.attempt(rise, backwards, run.over))
+                if run.over():
+                    break
+            found = tried[-1] if tried[-1].beats(tried[0]) else tried[0]
+            if found.lacks(self._guide) and rise >= _MENDING_RISE and not self._site.part_slots:
+                moves = _MENDING_MOVES_PER_STAY * len(self._site.stays)
+                found = reshuffled(self._site, self._grid, found, 1, moves, 0, run)
+            best = found if best is None or found.beats(best) else best
+            if run.over() or not best.lacks(self._guide):
                 break
         assert best is not None
         return best

@@ -11,14 +11,19 @@ import numpy as np
 
 from chargeyard.solvers.charging.search.placing import place
 from chargeyard.solvers.charging.search.working import (
+    Found,
     WorkingSchedule,
     audit,
     book,
+    found_of,
     lack_kwh,
     short_kwh,
     stay_kwh,
+    working_schedule,
 )
-from chargeyard.solvers.charging.site import ChargingSite
+from chargeyard.solvers.charging.site import ChargingSite, capped
+from chargeyard.solvers.charging.windows import holds
+from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints, Table
 from chargeyard.solvers.toolkit.cooling import draw
@@ -43,6 +48,20 @@ class _Search(NamedTuple):
     per_loss: float
     spread: float  # of the prices
     negative: bool  # some price is
+
+
+def reshuffled(
+    site: ChargingSite, grid: Grid, found: Found, rise: float, moves: int, heat: float, run: Run
+) -> Found:
+    """`reshuffle` under the schedule's own peaks, times `rise`."""
+    if run.over():
+        return found
+    kw = found.charging.kw
+    draw_kw = grid.free_draw_kw(kw.sum(axis=0))
+    draw_kw = draw_kw if rise == 1 else rise * np.maximum(draw_kw, 1.0)
+    working = working_schedule(site, grid, kw, holds(site, found.charging))
+    reshuffle(capped(site, grid, draw_kw), working, moves, heat, run)
+    return found_of(site, grid, working.kw, working.held)
 
 
 def reshuffle(

@@ -10,17 +10,15 @@ from chargeyard.solvers.charging.laxity.sweep import least_laxity
 from chargeyard.solvers.charging.laxity.workspace import new_workspace
 from chargeyard.solvers.charging.search.following import RISES, GuideFollower
 from chargeyard.solvers.charging.search.refit import Refit
-from chargeyard.solvers.charging.search.reshuffle import reshuffle
+from chargeyard.solvers.charging.search.reshuffle import reshuffled
 from chargeyard.solvers.charging.search.widening import widened
 from chargeyard.solvers.charging.search.working import (
     Found,
     found_of,
     lack_kwh,
     short_kwh,
-    working_schedule,
 )
-from chargeyard.solvers.charging.site import ChargingSite, capped
-from chargeyard.solvers.charging.windows import holds
+from chargeyard.solvers.charging.site import ChargingSite
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats
@@ -31,6 +29,7 @@ _MOVES_PER_STAY = 30
 # The heat of a reshuffle while vehicles lack more than they must, and once only cost is left.
 _HOT = 10.0
 _WARM = 0.05
+_MENDING_RISE = 1.0003
 _LEADS = (0.01, 0.03, 0.08)  # see `Refit`
 _EAGERNESS = 5.0  # of a vehicle that is short, for a longer window
 
@@ -82,7 +81,7 @@ class ScheduleSearch:
         """Start afresh from the guide, or from the best so far, and yield each step's schedule."""
         found, follower, random = self.best, self._follower, self._random
         if follower is not None and self._rounds == 0:
-            yield follower.cheapest(self.run.over)
+            yield follower.cheapest(self.run)
             yield from self._descend(self.best)
             if not self.best.lacks(self.guide):
                 return
@@ -108,15 +107,7 @@ class ScheduleSearch:
         yield refitted
 
     def _reshuffle(self, found: Found, rise: float, moves: int, heat: float) -> Found:
-        """Under the schedule's own peaks, times `rise`."""
-        if self.run.over():
-            return found
-        site, grid, kw = self.site, self.grid, found.charging.kw
-        draw_kw = grid.free_draw_kw(kw.sum(axis=0))
-        draw_kw = draw_kw if rise == 1 else rise * np.maximum(draw_kw, 1.0)
-        working = working_schedule(site, grid, kw, holds(site, found.charging))
-        reshuffle(capped(site, grid, draw_kw), working, moves, heat, self.run)
-        return found_of(site, grid, working.kw, working.held)
+        return reshuffled(self.site, self.grid, found, rise, moves, heat, self.run)
 
     def _refit(self, found: Found) -> Found:
         site, grid, kw, random = self.site, self.grid, found.charging.kw, self._random
@@ -129,4 +120,8 @@ class ScheduleSearch:
         if flow is None or (refitted := refit.rounded(flow, self.run.over)) is None:
             return found
         better, self._refitted = found_of(site, grid, refitted, held), True
+        if better.lacks(self.guide) and not found.lacks(self.guide):  # by its minimum powers
+            better = self._reshuffle(
+                better, _MENDING_RISE, _MOVES_PER_STAY * len(site.stays) // 5, 0
+            )
         return found if found.beats(better) else better

@@ -24,6 +24,7 @@ from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.grid import Grid
 from chargeyard.solvers.run import Run
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
+from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 _TINY_KWH = 1e-7
 # Building a flow cannot be interrupted, and no flow takes less than this.
@@ -130,7 +131,8 @@ class Evaluator:
             found = found_of(site, grid, workspace.kw, workspace.charger)
             if assignment is first and (self.with_prices or found.lacks(flow)):
                 rises = RISES[1:] if self.with_prices else RISES[-2:]
-                guided = GuideFollower(site, grid, flow).cheapest(run.over, rises)
+                seed_kernels(run.seed)
+                guided = GuideFollower(site, grid, flow).cheapest(run, rises)
                 found = guided if guided.beats(found) else found
             if found.lacks(flow):
                 self.misled = True
