@@ -145,6 +145,8 @@ def _packings(site: ChargingSite, grid: Grid, step_hours: float, run: Run) -> It
     slowed = min(
         1.0, np.average(loose.headroom_kw[0], weights=grid.hours) / site.chargers["max_kw"].sum()
     )
+    one_stay_each = (site.stays["end_slot"] > site.stays["first_slot"]).sum() <= len(site.vehicles)
+    seen_kwh: list[float] = []
     for attempt, starts in enumerate(_STARTS):
         price = np.interp(grid.edges[1:], np.linspace(0, grid.edges[-1], 6), 1 + random.random(6))
         flow = relaxed_charging(replace(plain, price=price), needs, run.over, rough=True)
@@ -153,7 +155,11 @@ def _packings(site: ChargingSite, grid: Grid, step_hours: float, run: Run) -> It
         quota_kwh = drawn_kwh(site, flow.charging.kw)
         packing = replace(run.share(0.5), seed=int(random.integers(2**31)))
         speed = slowed if attempt % 2 else 1.0
-        yield packed(site, quota_kwh, speed, step_hours, starts, packing)
+        periods = packed(site, quota_kwh, speed, step_hours, starts, packing)
+        packed_kwh = float(periods["kw"] @ (periods["end"] - periods["start"]))
+        if not any(same(packed_kwh, kwh) for kwh in seen_kwh) or not one_stay_each:
+            yield periods
+        seen_kwh.append(packed_kwh)
 
 
 def _searched_from(
