@@ -45,4 +45,4 @@ def cheapest_caps_kw(network: PowerNetwork, grid: Grid, kwh: Floats, stop: Stop)
     lowest_kw = demand.peaks_kw(base_kw)
     if (free := trial(np.full(len(lowest_kw), np.inf))) is None:
         return demand.caps_kw(lowest_kw)
-    return demand.caps_kw(best_peaks(free, lowest_kw, trial, lowest_kw)[0].peaks_kw)
+    return demand.caps_kw(best_peaks([free], lowest_kw, trial, near=False)[0].peaks_kw)
