@@ -36,7 +36,7 @@ from chargeyard_dispatch.watching import watch
 
 _TICK_SECONDS = 0.1
 _RETRY_SECONDS = 5
-_TURN_THREADS = 16  # So many slow sites at once before another's turn has to wait.
+_TURN_THREADS = 64  # So many slow sites at once before another's turn has to wait.
 
 
 class Dispatch:

@@ -13,6 +13,7 @@ from chargeyard.runtime.store import key
 from chargeyard.v1 import dispatch_state_pb2 as pb
 from chargeyard.v1.dispatch_events_pb2 import Event
 from chargeyard_dispatch import repository, runner
+from chargeyard_dispatch.clockwork import Clockwork
 from chargeyard_dispatch.journal import Journal
 from tests.dispatch.test_plans_and_exports import announce, depot
 from tests.support.live import Yard, config, plug_in, powers, reading, seconds, unplug
@@ -156,3 +157,16 @@ def test_a_site_that_hangs_in_its_turn_stops_no_other_clock(dispatch, clock, mon
         eventually(lambda: powers(dispatch.get_site("its neighbour").update)["b"] == 10, 30)
     finally:
         go.set()
+
+
+def test_quick_turns_are_taken_one_at_a_time(monkeypatch):
+    monkeypatch.setattr("chargeyard_dispatch.clockwork._PATIENCE_SECONDS", 60)
+    go, turns = threading.Event(), []
+    clockwork = Clockwork(
+        lambda name: go.wait() and turns.append((name, threading.get_ident())), print, 9
+    )
+    for _ in range(3):
+        clockwork.start("abcd")
+    go.set()
+    eventually(lambda: len(turns) == 4)
+    assert turns == [(name, turns[0][1]) for name in "abcd"]

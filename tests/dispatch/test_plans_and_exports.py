@@ -5,14 +5,16 @@ import pytest
 from chargeyard import check_plan, solve
 from chargeyard.generate.routing import RECIPES
 from chargeyard.model import InvalidInputError
-from chargeyard.records import plans
+from chargeyard.records import outlooks, plans
 from chargeyard.records.outlooks import read_outlook
-from chargeyard.runtime.store import pack
+from chargeyard.runtime.store import key, pack
 from chargeyard.v1 import plan_pb2, problem_pb2, records_pb2
 from chargeyard.wire.bridge import to_message
 from chargeyard.wire.statuses import ServiceError
 from chargeyard_dispatch.service import build
+from chargeyard_planner import replans
 from tests.support.build import START, ev, problem, session, trip
+from tests.support.depots import work_off
 from tests.support.live import chargers, config, plug_in, powers, reading
 from tests.support.ocpp import assert_valid
 from tests.support.store import eventually
@@ -123,3 +125,18 @@ def test_metrics_come_from_the_store_and_leave_out_replays(dispatch, store, site
     found = {f.name: [(s.labels, s.value) for s in f.samples] for f in figures}
     assert found["chargeyard_load_kw"] == [({"site": site_id}, 7)]
     assert found["chargeyard_limit_kw"] == [({"site": site_id}, 10)]
+
+
+def test_a_policy_that_wants_a_plan_gets_one_through_the_planner(dispatch, store, site_id):
+    fleet = {"vehicles": [*VEHICLES, ev("spare", initial_percent=5)]}
+    dispatch.put_site(config(site_id=site_id, fleet=fleet, policy="follow-plan"))
+    announce(store, site_id)
+    eventually(lambda: dispatch.get_site(site_id).HasField("plan_end"))
+    update = dispatch.report(site_id, {"vehicle_out_of_service": {"vehicle_id": "bus"}}).update
+    assert update.plan_wanted
+    eventually(lambda: replans.queue_wanted(store.client, store.settings()))
+    (job,) = work_off(store.client)
+    assert job.replan == update.plan_wanted
+    eventually(lambda: store.client.hexists(key("live-seen", site_id), f"plan {job.id}"))
+    assert not store.client.hlen(outlooks.WISHES)
+    assert store.client.zcard(key("live-plans", site_id)) == 1

@@ -18,15 +18,25 @@ from chargeyard_planner.nightly import schedules
 
 
 def running_before(
-    store: Store, own: Problem, day: PlanningDay, record: DayRecord, max_age: timedelta
+    store: Store,
+    own: Problem,
+    day: PlanningDay,
+    record: DayRecord,
+    max_age: timedelta,
+    begun: Problem | None,
 ) -> Running | None:
-    """The live site's rest of the day or, without one, the previous date's problem and plan."""
+    """The live site's rest of the day or, without one, the previous date's problem and plan.
+
+    `begun` is the date's last problem, once its horizon has begun. What a live site knows by then
+    says nothing of the start any more, so the start stays as it was planned.
+    """
     site_id, oldest = own.site.id or "", day.start - max_age
-    outlook = read_outlook(store, site_id)
+    outlook, levels = read_outlook(store, site_id), read_levels(store, site_id)
+    if begun is not None and (outlook is not None or levels):
+        return begun, Plan()
     if outlook is not None and instant(outlook.problem.horizon.start) >= oldest:
         return model_of(outlook.problem), plan_of(outlook.plan)
-    levels = [*record.levels, *read_levels(store, site_id).values()]
-    if known := _at_levels(own, levels, oldest):
+    if known := _at_levels(own, [*record.levels, *levels.values()], oldest):
         return known, Plan()
     if stored := plans.load(store, previous_job_id(store, site_id, day)):
         return model_of(stored[0]), plan_of(stored[1])

@@ -12,11 +12,10 @@ from functools import partial
 import redis
 from redis.client import Pipeline
 
-from chargeyard import model
 from chargeyard.model import InvalidInputError
 from chargeyard.nightly.dates import PlanningDay
 from chargeyard.nightly.drift import drift
-from chargeyard.nightly.joining import Running, joined
+from chargeyard.nightly.joining import joined
 from chargeyard.records import inputs, plans
 from chargeyard.records.outlooks import read_outlook
 from chargeyard.runtime.logs import log
@@ -118,11 +117,9 @@ def _next_version(
     last = read(pipe, jobs.job_key(last_id), JobRecord)
     stored = read(pipe, plans.problem_key(last_id), Problem)
     planned = None if stored is None else model_of(stored)
-    if planned is not None and day.start == planned.horizon.start <= now:
-        running: Running | None = planned, model.Plan()  # The horizon has begun as it was planned.
-    else:
-        max_age = timedelta(hours=settings.level_max_age_hours)
-        running = running_before(pipe, own, day, record, max_age)
+    begun = planned if planned and day.start == planned.horizon.start <= now else None
+    max_age = timedelta(hours=settings.level_max_age_hours)
+    running = running_before(pipe, own, day, record, max_age, begun)
     ahead = trips_of(pipe, site_id, day.date + timedelta(days=1))
     problem = to_message(fresh := joined(own, running, ahead), Problem)
     problem_of(problem)

@@ -88,8 +88,9 @@ class Middleware:
                 if _REQUEST_ID_KEY not in headers:
                     line["request_id"] = _plain(getattr(request, "request_id", ""))
                 bind_contextvars(request_id=line["request_id"])
-                if site_id := rule.site_of(servicer, request):
-                    line["site"] = site_id[:_LONGEST_ID]
+                site_id = rule.site_of(servicer, request)
+                if named := site_id or _named_site(request):
+                    line["site"] = named[:_LONGEST_ID]
                 rule.enforce(grant, site_id)
                 shares = self._streams if method.server_streaming else self._calls
                 patience = min(_PATIENCE_SECONDS, context.time_remaining() or _PATIENCE_SECONDS)
@@ -147,6 +148,12 @@ def _parsed(method: Any, data: bytes) -> Any:
         return GetMessageClass(method.input_type).FromString(data)
     except DecodeError:
         raise invalid("", f"the request is no {method.input_type.full_name}") from None
+
+
+def _named_site(request: Any) -> str:
+    """For the log of a call whose method itself decides what the caller may see."""
+    problem = getattr(request, "problem", None)
+    return str(getattr(request, "site_id", "") if problem is None else problem.site.id)
 
 
 def _plain(request_id: str) -> str:

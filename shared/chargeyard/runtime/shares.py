@@ -8,7 +8,6 @@ import threading
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import grpc
@@ -20,7 +19,7 @@ _TOKEN_FACTOR = 4  # four fifths, as one token often speaks for all of a service
 
 
 class Holder(NamedTuple):
-    """Whose call it is. Either may be unnamed."""
+    """Whose call it is. Calls without a site share as those of one token do."""
 
     site_id: str
     token: str
@@ -35,8 +34,9 @@ class _Places:
         """Who is at their limit, if the holder may not have one more."""
         if not self.free:
             return "the service"
-        if holder.site_id and self._sites[holder.site_id] >= _SITE_FACTOR * self.free:
-            return "the site"
+        factor = _SITE_FACTOR if holder.site_id else _TOKEN_FACTOR
+        if self._sites[holder.site_id] >= factor * self.free:
+            return "the site" if holder.site_id else "work without a site"
         if holder.token and self._tokens[holder.token] >= _TOKEN_FACTOR * self.free:
             return "the token"
         return ""
@@ -49,18 +49,15 @@ class _Places:
                 del counts[name]
 
 
-@dataclass(eq=False)
-class _Waiter:
-    admitted: threading.Event = field(default_factory=threading.Event)
-
-
 class Shares:
     """`places` to work in, and a `queue` of places to wait in, which is shared likewise."""
 
     def __init__(self, noun: str, places: int, queue: int = 0) -> None:
         self._noun, self._places, self._queue = noun, _Places(places), _Places(queue)
         self._lock = threading.Lock()
-        self._waiting: dict[Holder, deque[_Waiter]] = {}  # the holder served longest ago first
+        self._waiting: dict[
+            Holder, deque[threading.Event]
+        ] = {}  # the holder served longest ago first
 
     @contextmanager
     def place(self, holder: Holder, wait_seconds: float = 0) -> Iterator[None]:
@@ -81,10 +78,10 @@ class Shares:
             if wait_seconds <= 0 or self._queue.obstacle(holder):
                 raise self._refusal(obstacle)
             self._queue.add(holder, 1)
-            self._waiting.setdefault(holder, deque()).append(waiter := _Waiter())
-        waiter.admitted.wait(wait_seconds)
+            self._waiting.setdefault(holder, deque()).append(waiter := threading.Event())
+        waiter.wait(wait_seconds)
         with self._lock:
-            if not waiter.admitted.is_set():
+            if not waiter.is_set():
                 self._leave_queue(holder, waiter)
                 raise self._refusal(obstacle)
 
@@ -94,9 +91,9 @@ class Shares:
             if holder in self._waiting:
                 self._waiting[holder] = self._waiting.pop(holder)
             self._places.add(holder, 1)
-            waiter.admitted.set()
+            waiter.set()
 
-    def _leave_queue(self, holder: Holder, waiter: _Waiter) -> None:
+    def _leave_queue(self, holder: Holder, waiter: threading.Event) -> None:
         self._queue.add(holder, -1)
         self._waiting[holder].remove(waiter)
         if not self._waiting[holder]:

@@ -160,7 +160,7 @@ def _informed(store: Store) -> dict[str, str]:
         info = store.info()
     except redis.RedisError:
         return {}
-    found = {"maxmemory-policy": info.get("maxmemory_policy", "noeviction")}
-    if info.get("aof_enabled"):
-        return found | {"appendfsync": "hidden and perhaps everysec"}
-    return found | {"appendonly": "no"}
+    return {
+        "appendonly": "yes" if info.get("aof_enabled", 1) else "no",
+        "maxmemory-policy": info.get("maxmemory_policy", "noeviction"),
+    }
