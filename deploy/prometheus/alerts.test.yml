@@ -195,6 +195,25 @@ tests:
           - exp_labels: {severity: critical, site: north}
             exp_annotations: {summary: "north is 50.0 kW over its limit."}
 
+  - name: a departure at risk cannot wait, and faulty equipment can
+    interval: 1m
+    input_series:
+      - {series: 'chargeyard_site_alerts{site="north",kind="departure_at_risk"}', values: 2x6}
+      - {series: 'chargeyard_site_alerts{site="north",kind="charger_disobeys"}', values: 1x6}
+    alert_rule_test:
+      - {alertname: ChargeyardSiteNeedsSomeoneNow, eval_time: 0m, exp_alerts: []}
+      - alertname: ChargeyardSiteNeedsSomeoneNow
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: north, kind: departure_at_risk}
+            exp_annotations: {summary: "north has 2 of the alert departure_at_risk."}
+      - {alertname: ChargeyardEquipmentFaulty, eval_time: 2m, exp_alerts: []}
+      - alertname: ChargeyardEquipmentFaulty
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: north, kind: charger_disobeys}
+            exp_annotations: {summary: "north has 1 of the alert charger_disobeys."}
+
   - name: dispatch may be late for a moment
     interval: 1m
     input_series:

@@ -107,6 +107,20 @@ groups:
         labels: {severity: critical}
         annotations: {summary: '{{ $labels.site }} is {{ printf "%.1f" $value }} kW over its limit.'}
 
+      - alert: ChargeyardSiteNeedsSomeoneNow
+        expr: >-
+          max by (site, kind) (chargeyard_site_alerts{kind=~"circuit_overloaded|departure_at_risk"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.site }} has {{ $value }} of the alert {{ $labels.kind }}."}
+
+      - alert: ChargeyardEquipmentFaulty
+        expr: >-
+          max by (site, kind) (chargeyard_site_alerts{kind!~"circuit_overloaded|departure_at_risk"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.site }} has {{ $value }} of the alert {{ $labels.kind }}."}
+
       - alert: ChargeyardDispatchBehind
         expr: max(chargeyard_dispatch_overdue_sites) > 0
         for: 2m

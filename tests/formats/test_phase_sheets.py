@@ -26,6 +26,11 @@ def test_a_limit_in_amperes_is_never_taken_for_kw(garage, header, cell):
     assert "no limit" not in found.notes
 
 
+def test_flags_give_the_fuse_and_the_voltage(garage):
+    site = garage(build=lambda *flags: built(*flags, "--limit-amps", 25, "--volts", 120))["site"]
+    assert (site["circuits"], site["volts"]) == ([{"id": "grid", "limit_amps": 25}], 120)
+
+
 def test_a_circuit_may_have_either_limit_or_both(garage):
     sheet = "Circuit,Fed by,Limit (A),Limit (kW)\ngrid,,63,40\nwing,grid,,11\n"
     grid, wing = garage(sheet)["site"]["circuits"]

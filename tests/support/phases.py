@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import lil_array
 
-from tests.support.build import problem, session
+from tests.support.build import ev, problem, session, trip
 
 ROTATIONS = ([1, 2, 3], [2, 3, 1], [3, 1, 2])
 KW_PER_AMP = 0.23
@@ -57,3 +57,42 @@ def most_kwh(garage):
     )
     bounds = [(0, sessions[n].max_charge_kw) for n, _ in cells]
     return -linprog([-hours[k] for _, k in cells], rows, limits, bounds=bounds).fun
+
+
+def van_depot(seed, vans=9, amps=63, rotated=False):
+    """Vans on one or three phases, which the cheap hours alone cannot fill for their rounds."""
+    rng = random.Random(seed)
+    vehicles = [
+        ev(
+            f"v{n}",
+            battery_kwh=60,
+            initial_percent=20,
+            max_charge_kw=7.36 if phases == 1 else 11.04,
+            phases=phases,
+        )
+        for n, phases in enumerate(rng.choices((1, 1, 3), k=vans))
+    ]
+    trips = [
+        trip(f"t{n}", rng.uniform(7, 9), rng.uniform(10, 11), rng.uniform(18, 30))
+        for n in range(vans)
+    ]
+    for vehicle in vehicles:
+        vehicle["final_percent"] = 0
+    site, fleet = fused(amps, wallboxes(vans, rotated)), {"vehicles": vehicles, "trips": trips}
+    return problem(hours=12, step=15, site=site, prices=[3, 3, 2, 1, 4, 4], fleet=fleet)
+
+
+def crowded_garage(seed, amperes, cars=10, hours=3):
+    """Cars that stay all day and want far more than the limit gives."""
+    rng = random.Random(seed)
+    site = fused(8 * cars, wallboxes(cars, max_kw=11.04))
+    if not amperes:
+        chargers = [{"id": f"c{n}", "max_kw": 11.04, "min_kw": 4.14} for n in range(cars)]
+        site = {"circuits": [{"id": "grid", "limit_kw": 5.52 * cars}], "chargers": chargers}
+    sessions = [
+        session(
+            f"s{n}", 0, hours + rng.random(), rng.uniform(9, 12) * hours, 11.04, charger_id=f"c{n}"
+        )
+        for n in range(cars)
+    ]
+    return problem(hours=hours, step=15, site=site, parking={"sessions": sessions})

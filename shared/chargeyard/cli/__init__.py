@@ -21,6 +21,7 @@ _MODULES = (
     "generate",
     "importing",
     "simulate",
+    "stress",
     "ocpp",
     "up",
     "admin",

@@ -68,6 +68,8 @@ class Sheets:
     limit_kw: Annotated[float | None, amount_option("KW", "The limit of the grid connection.")] = (
         None
     )
+    limit_amps: Annotated[float | None, amount_option("A", "The same, on each phase.")] = None
+    volts: Annotated[float | None, amount_option("V", "Phase to neutral. Default: 230.")] = None
     date: Annotated[str | None, DateOption] = None
     time_zone: Annotated[str | None, ZoneOption] = None
     save_problem: Annotated[
@@ -133,7 +135,11 @@ class Sheets:
         site = load_site(self.site) if self.site else Site()
         zone = self.time_zone or (site.time_zone if "time_zone" in site.model_fields_set else None)
         self._check(zone)
-        for name, value in (("time_zone", zone), ("handover_minutes", self.handover_minutes)):
+        for name, value in (
+            ("time_zone", zone),
+            ("handover_minutes", self.handover_minutes),
+            ("volts", self.volts),
+        ):
             if value is not None:
                 if name in site.model_fields_set and (own := getattr(site, name)) != value:
                     note(f"--{name.replace('_', '-')} {value} replaces the {own} of {self.site}")
@@ -150,6 +156,7 @@ class Sheets:
             solar=self.solar or (),
             site=site,
             limit_kw=self.limit_kw,
+            limit_amps=self.limit_amps,
             start=self.start,
             end=self.end,
             step_minutes=self.step_minutes,

@@ -27,7 +27,7 @@ class ParkingWorld(World):
     def next_time(self) -> float:
         times = [super().next_time()]
         for point in self.drawing:
-            if point.id in self._misstated:
+            if point.id in self._misstated and point.kw > 0:
                 seconds = max(self._until_known_kwh(point.id) / point.kw * HOUR, 1e-4)
                 times.append(instant(self.now + min(seconds, self.end - self.now)).timestamp())
         return min(times)

@@ -110,7 +110,7 @@ def simulate(
     if chosen.foresight == Foresight.PLAN and plan is None and nightly is None:
         plan = solve(problem, time_limit_seconds=PLANNING_SECONDS, seed=seed)
         hindsight = None if errors else plan
-    world = _world(problem, with_errors(problem, errors, seed), chosen, notice_minutes)
+    world = world_of(problem, with_errors(problem, errors, seed), chosen, notice_minutes)
     started, send = perf_counter(), connect(replay_config(problem, policy, seed))
     for day in history:
         send([world.event(past_day=day)])
@@ -163,7 +163,8 @@ def _check_inputs(
         raise invalid("plan", f"does not fit the problem: {faults[0]}")
 
 
-def _world(announced: Problem, actual: Problem, policy: Policy, notice_minutes: float) -> World:
+def world_of(announced: Problem, actual: Problem, policy: Policy, notice_minutes: float) -> World:
+    """The world of the problem's kind."""
     if announced.kind == "fleet":
         return FleetWorld(announced, actual, policy.foresight)
     if announced.kind == "booking":

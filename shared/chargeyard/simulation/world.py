@@ -53,7 +53,7 @@ class World(ABC):
 
     def obey(self, answer: Answer) -> None:
         """Take the setpoints and decisions."""
-        self.drawing = [point for point in answer.setpoints if point.kw > 0]
+        self.drawing = [point for point in answer.setpoints if point.kw]
         self.decisions.update((decision.id, decision) for decision in answer.decisions)
 
     def run_until(self, time: float) -> None:

@@ -16,7 +16,7 @@ def within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
     state, wishes, granted = site.state, [], {}
     for name in state.priority:
         car = state.cars.get(name)
-        if car is None or not (car.remaining_kwh or car.heat_kw) or car.outlet in state.offline:
+        if car is None or not (car.remaining_kwh or car.preheating) or car.outlet in state.offline:
             continue
         (least, most), rows, floor = site.power_range(car), site.rows(car), site.floor_kw(car)
         kw, more = min(car.planned_kw, most), max(least - floor, 0.0)

@@ -7,6 +7,9 @@ from chargeyard.live.site.state import NEVER, Car
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Trip, Vehicle
 
+# Until so shortly before a departure, a shortfall is made up rather than tolerated.
+_TOO_LATE_SECONDS = 300
+
 
 def add_offers(site: LiveSite, orders: Orders) -> None:
     """Add them to `orders`, with a turn for when a pause ends or preheating begins."""
@@ -32,6 +35,8 @@ def add_offers(site: LiveSite, orders: Orders) -> None:
 def preheat_shortfall_kwh(site: LiveSite, vehicle: Vehicle, trip: Trip) -> float:
     """What a vehicle that preheats may lack on leaving: some of its margin, none of the trip."""
     if not site.config.preheat_minutes or vehicle.combustion:
+        return 0.0
+    if not site.due(trip.start.timestamp() - site.fleet.ready_minutes * 60 - _TOO_LATE_SECONDS):
         return 0.0
     reserve_kwh = vehicle.kwh_for(trip) * site.fleet.reserve_percent / 100
     margin_kwh = vehicle.kwh_at(vehicle.min_percent) + reserve_kwh
@@ -60,10 +65,10 @@ def _preheat(site: LiveSite, orders: Orders) -> Iterator[float]:
         # One that leaves late is kept warm for as long again, unless it must be ready before.
         ready = site.fleet.ready_minutes * 60
         end = departure - ready if ready else departure + seconds
-        car.heat_kw = 0.0
-        if site.due(start) and not site.due(end):
+        car.preheating, car.heat_kw = site.due(start) and not site.due(end), 0.0
+        if car.preheating:
             least, most = site.power_range(car)
             charging_kw = min(orders.kw.get(name, 0.0), most)
             orders.kw[name] = min(max(charging_kw + config.preheat_kw, least), most)
-            car.heat_kw = min(config.preheat_kw, orders.kw[name])
+            car.heat_kw = min(config.preheat_kw, orders.kw[name]) * (site.kind == "fleet")
         yield from (start, end)

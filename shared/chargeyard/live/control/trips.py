@@ -34,7 +34,8 @@ def needed_kwh(site: LiveSite, vehicle_id: str, trip: Trip) -> float:
     vehicle, fleet = site.vehicles[vehicle_id], site.fleet
     spent = vehicle.kwh_for(trip) * (1 + fleet.reserve_percent / 100)
     full = vehicle.kwh_at(vehicle.max_percent) if fleet.full_recharge else 0.0
-    return max(vehicle.kwh_at(vehicle.min_percent) + spent, full)
+    needed = max(vehicle.kwh_at(vehicle.min_percent) + spent, full)
+    return needed - preheat_shortfall_kwh(site, vehicle, trip)
 
 
 def obstacle(site: LiveSite, vehicle_id: str, trip: Trip) -> Refusal | None:
@@ -43,7 +44,6 @@ def obstacle(site: LiveSite, vehicle_id: str, trip: Trip) -> Refusal | None:
     if not vehicle.may_take(trip):
         return _BARRED
     needed = 0.0 if vehicle.combustion else needed_kwh(site, vehicle_id, trip) - SLACK_KWH
-    needed -= preheat_shortfall_kwh(site, vehicle, trip)
     if needed > max(vehicle.kwh_at(vehicle.max_percent), status.kwh):
         return _TOO_FAR
     if status.away or not site.due(status.out_until) or status.sent_on in site.state.trips:

@@ -35,10 +35,10 @@ def read_counter(site: LiveSite, car: Car, meter: CarMeter, kwh: float, time: fl
     if weighed.stay_kwh is None:
         return
     rise_kwh, hours = weighed.stay_kwh - count.stay_kwh, (time - count.time) / HOUR
-    # What the heater may have had does not reach the battery.
-    heat_kwh = min(max(rise_kwh, 0.0), car.heat_kw * hours)
-    meter.believed = meter.believed._replace(stay_kwh=meter.believed.stay_kwh - heat_kwh)
     surprise_kwh = weighed.stay_kwh + since - car.delivered_kwh
+    # What the heater may have had does not reach the battery.
+    heat_kwh = min(max(surprise_kwh, 0.0), car.heat_kw * hours)
+    meter.believed = meter.believed._replace(stay_kwh=meter.believed.stay_kwh - heat_kwh)
     credit(site, car, surprise_kwh - heat_kwh)
     book(site, surprise_kwh, count.time)
     if meter.kw is None and hours * HOUR >= _SHORTEST_MEAN_SECONDS:

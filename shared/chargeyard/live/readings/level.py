@@ -70,7 +70,7 @@ def doubt_return(site: LiveSite, car: Car, left_kwh: float, trip_kwh: float) -> 
 
 def _frozen(site: LiveSite, car: Car, meter: CarMeter, percent: float) -> bool:
     """Whether the reading is the last one again, though a meter has seen energy go in since."""
-    if percent != meter.percent or car.heat_kw:
+    if percent != meter.percent or car.preheating:
         meter.percent, meter.percent_at_kwh = percent, car.delivered_kwh
         return False
     vehicle = site.vehicles[car.id]

@@ -18,6 +18,8 @@ SETTLING_SECONDS = 60
 IDLE_KW = 0.1
 # A car that takes nothing for this long is not just slow to start.
 _ASLEEP_SECONDS = 300
+# One that lacks less has finished by its own reckoning.
+_ALL_BUT_FULL_KWH = 0.5
 # Left on top of a low draw, so that a rise can show.
 _MARGIN_SHARE = 0.1
 # A draw this far above the setpoint is more than a meter's error, and is set aside for it.
@@ -131,7 +133,7 @@ def watch_idling(site: LiveSite, car: Car, meter: CarMeter, draws: bool, time: f
         clear_alert(site.state, AlertKind.CAR_TAKES_NOTHING, car.id)
     elif car.kw and car.remaining_kwh:
         meter.idle_since = min(meter.idle_since, max(car.changed_at, meter.drew_at))
-        if _asleep(meter, time):
+        if _asleep(meter, time) and car.remaining_kwh > _ALL_BUT_FULL_KWH + car.heat_kw:
             minutes = (time - meter.idle_since) / 60
             detail = f"it lacks {car.remaining_kwh:.1f} kWh, but took nothing for {minutes:.0f} min"
             raise_alert(site.state, AlertKind.CAR_TAKES_NOTHING, car.id, detail)

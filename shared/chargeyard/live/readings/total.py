@@ -40,7 +40,7 @@ def other_load_kw(site: LiveSite, name: str, total_kw: float, time: float) -> fl
     earliest = time - config.meter_lag_seconds
     least_kw = total_kw - max(_between(meter, earliest - config.ramp_seconds, time))
     most_kw = total_kw - min(_between(meter, earliest - SETTLING_SECONDS, time))
-    before_kw = state.readings[name].base_kw + below_kw if known else most_kw
+    before_kw = state.readings[name].base_kw + below_kw if known else base[number]
     kw = min(max(before_kw, least_kw), most_kw)
     if not known or total_kw != meter.kw:
         meter.kw, meter.same_since = total_kw, time
@@ -77,5 +77,5 @@ def _charging_kw(site: LiveSite, cars: list[Car]) -> list[float]:
 def _between(meter: TotalMeter, start: float, end: float) -> list[float]:
     """Each power that the chargers drew at some time between the two."""
     history = meter.charging
-    at_start = [kw for time, kw in history if time <= start][-1:] or [history[0][1]]
-    return [*at_start, *(kw for time, kw in history if start < time <= end)]
+    at_start = [kw for time, kw in history if time < start][-1:] or [history[0][1]]
+    return [*at_start, *(kw for time, kw in history if start <= time <= end)]

@@ -33,8 +33,8 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
     state.total_meters = {n: row for n, row in state.total_meters.items() if n in state.readings}
     outlets = site.chargers or state.cars
     state.disobedient = {name: row for name, row in state.disobedient.items() if name in outlets}
-    for car in state.cars.values():
-        car.heat_kw = car.heat_kw if config.preheat_minutes else 0.0
+    for car in () if config.preheat_minutes else state.cars.values():
+        car.preheating, car.heat_kw = False, 0.0
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
     state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
     state.last_uses = {n: use for n, use in state.last_uses.items() if n in site.chargers}

@@ -53,7 +53,8 @@ class Car:
     never_pause: bool = False
     prior_kw: float = 0.0  # its setpoint before changed_at
     excess_kw: float = 0.0  # as metered, above its setpoint
-    heat_kw: float = 0.0  # of its setpoint, what is offered for preheating
+    preheating: bool = False  # so it is offered power even if it is full
+    heat_kw: float = 0.0  # of a fleet vehicle's setpoint, what may not reach its battery
     resume_at: float = 0.0  # the end of its last pause
     meter: CarMeter | None = None
     unplug_at: float = NEVER  # from then on it gets ready for its trip, and takes no power

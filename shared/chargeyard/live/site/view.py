@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from chargeyard.live.config import SiteConfig
 from chargeyard.live.events import Event
 from chargeyard.live.site.curve import allowed_kw
@@ -12,6 +14,7 @@ from chargeyard.live.site.timeline import MOMENT
 from chargeyard.model import Vehicle
 from chargeyard.model.phases import connect, phase_limit_kw
 from chargeyard.solvers.grid import Grid
+from chargeyard.solvers.toolkit.arrays import Floats
 
 
 class LiveSite(LiveOutlets):
@@ -157,6 +160,14 @@ class LiveSite(LiveOutlets):
         """By row, and so first by circuit, the power that a policy can share out now."""
         rooms = zip(self.limits.headroom_kw(self.now), self.reserved_kw(), strict=True)
         return [max(room - reserved, 0.0) for room, reserved in rooms]
+
+    def room_by_slot_kw(self, edges: Floats) -> Floats:
+        """By row and slot, the lowest such power between these rising times."""
+        turns = [float(edges[0]), *self.supply.power_changes(edges[0], edges[-1])]
+        cuts = np.union1d(edges, turns)
+        room = np.array([self.limits.headroom_kw(time) for time in turns]) - self.reserved_kw()
+        by_cut = room[np.searchsorted(turns, cuts[:-1], side="right") - 1]
+        return np.asarray(np.minimum.reduceat(by_cut, cuts.searchsorted(edges[:-1])).clip(0).T)
 
     def grid(self, edges: Sequence[float]) -> Grid:
         """The power to share out, and its price, in the slots between these rising times."""

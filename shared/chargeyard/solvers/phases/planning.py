@@ -16,8 +16,8 @@ from chargeyard.model.goals import better, goals, same
 from chargeyard.model.phases import connect, speaks_of_amperes, stated_phases
 from chargeyard.model.tolerance import KW
 from chargeyard.solvers.method import Draft
-from chargeyard.solvers.phases.relaxed import in_kw, is_relaxation, usable_rates
-from chargeyard.solvers.run import Run
+from chargeyard.solvers.phases.relaxed import in_kw, is_even, is_relaxation, usable_rates
+from chargeyard.solvers.run import LOADING, Run
 
 Solve = Callable[[Problem, Run], Draft]
 
@@ -26,6 +26,8 @@ _SHARES = (1.0, 2 / 3, 1 / 3)
 # Of the time that is left, for the method and then for fitting its plan.
 _METHOD_TIME = 0.4
 _FITTING_TIME = 0.7
+# A fitting with no time for its linear program is far worse.
+_LEAST_FITTING_SECONDS = 0.5
 
 
 def on_phases(solve: Solve) -> Solve:
@@ -41,7 +43,7 @@ def on_phases(solve: Solve) -> Solve:
 
 def _plan(solve: Solve, problem: Problem, run: Run) -> Draft:
     relaxed = in_kw(problem)
-    first = solve(relaxed, run if _is_even(problem) else run.share(_METHOD_TIME))
+    first = solve(relaxed, run if is_even(problem) else run.share(_METHOD_TIME))
     if not is_relaxation(problem):
         first.bounds = {}
     if _verdict(problem, first).valid and _within_wires(problem, first):
@@ -50,7 +52,9 @@ def _plan(solve: Solve, problem: Problem, run: Run) -> Draft:
     best, figures = Draft(), None
     for share in _SHARES:
         draft = first if share == 1 else solve(in_kw(problem, share), run.share(_METHOD_TIME))
-        for fitted in _fittings(problem, draft, run.share(_FITTING_TIME)):
+        for fitted in _fittings(
+            problem, draft, run.share(_FITTING_TIME).for_at_least(_LEAST_FITTING_SECONDS)
+        ):
             verdict = _verdict(problem, fitted)
             if figures is None or (verdict.valid and better(problem, verdict.summary, figures)):
                 best, figures = fitted, verdict.summary
@@ -76,8 +80,9 @@ def _plan(solve: Solve, problem: Problem, run: Run) -> Draft:
 def _fittings(problem: Problem, draft: Draft, run: Run) -> Iterator[Draft]:
     """A fitting that keeps to the plan and, time allowing, one for service at any price."""
     # Imported late, because HiGHS is slow to load.
-    from chargeyard.solvers.phases.blocks import rebook
-    from chargeyard.solvers.phases.stepping import refit
+    with LOADING:
+        from chargeyard.solvers.phases.blocks import rebook
+        from chargeyard.solvers.phases.stepping import refit
 
     for hard in (False, True):
         if not (hard and run.over()):
@@ -86,12 +91,6 @@ def _fittings(problem: Problem, draft: Draft, run: Run) -> Iterator[Draft]:
                 if problem.booking
                 else refit(problem, draft, run, hard)
             )
-
-
-def _is_even(problem: Problem) -> bool:
-    """Whether every load is on three phases and takes any current, so that kW say it all."""
-    uneven = any(0 < len(c.phases) < 3 or c.step_amps for c in problem.site.chargers)
-    return not uneven and all(phases == 3 for phases in stated_phases(problem).values())
 
 
 def _within_wires(problem: Problem, draft: Draft) -> bool:

@@ -38,6 +38,12 @@ def in_kw(problem: Problem, share: float = 1.0) -> Problem:
     return problem.model_copy(update=update)
 
 
+def is_even(problem: Problem) -> bool:
+    """Whether every load is on three phases and takes any current, so that kW say it all."""
+    uneven = any(0 < len(c.phases) < 3 or c.step_amps for c in problem.site.chargers)
+    return not uneven and all(phases == 3 for phases in stated_phases(problem).values())
+
+
 def is_relaxation(problem: Problem) -> bool:
     """Whether every plan that the checker passes fits `in_kw(problem)`, so that its bounds hold."""
     site, fleet = problem.site, problem.fleet

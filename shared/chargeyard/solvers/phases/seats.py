@@ -33,7 +33,7 @@ class Sitting:
 
     def suits(self, site: Site, charger: Charger) -> bool:
         """Whether it may use the charger, and gets any power there."""
-        coupling, pin = self.coupling(site, charger), getattr(self.visitor.car, "charger_id", "")
+        coupling, pin = self.coupling(site, charger), self.stay.charger_id
         return (pin or charger.id) == charger.id and 0 < coupling.most_kw >= coupling.least_kw
 
 
@@ -72,6 +72,8 @@ def _planned_turns(site: Site, stays: Sequence[tuple[Visitor, PlannedStay]]) -> 
             last[name] = Sitting(
                 visitor, stay, start, end, stay.start, stay.end, chargers[name or ""]
             )
+            if stay.seated and not row and name == stay.charger_id:
+                last[name].start = stay.start
             row.append(last[name])
     turns = []
     for row in own.values():
@@ -79,7 +81,7 @@ def _planned_turns(site: Site, stays: Sequence[tuple[Visitor, PlannedStay]]) -> 
         turns += (kept := row[: site.plug_ins_per_stay])
         for first, second in pairwise(kept):
             first.latest = second.earliest = second.start
-    return sorted(turns, key=lambda t: (not getattr(t.visitor.car, "charger_id", ""), t.start))
+    return sorted(turns, key=lambda t: (not t.stay.charger_id, t.start))
 
 
 class SeatingChart:
@@ -100,7 +102,7 @@ class SeatingChart:
     def move(self, turn: Sitting) -> bool:
         """Put a turn on the best of the chargers like its own. Returns whether one was free."""
         assert turn.charger is not None
-        pinned = getattr(turn.visitor.car, "charger_id", "")
+        pinned = turn.stay.charger_id
         alike = [turn.charger] if pinned else self._alike[_kind(turn.charger)]
         load = self._wire_kw[turn.charger.circuit_id or ""][:, self._steps(turn)].sum(1).tolist()
         choices = [

@@ -22,6 +22,8 @@ class PlannedStay:
     at_stake: str  # the trip or session that fails if the floor is missed
     offset_kwh: float = 0.0  # the battery holds the sum times its efficiency, plus this
     charges: list[Charge] = field(default_factory=list)
+    charger_id: str | None = None  # the one that it may use, or is on
+    seated: bool = False  # whether it is on that charger from the start
 
 
 @dataclass
@@ -47,7 +49,7 @@ def parked_cars(
             start, end = max(at(car.arrival), 0.0), min(at(car.departure), problem.horizon.hours)
             floor_kwh = car.energy_kwh if parking.all_or_nothing else 0.0
             stay = PlannedStay(start, end, floor_kwh, car.energy_kwh, car.id)
-            stay.charges += charges.get(car.id, ())
+            stay.charges, stay.charger_id = [*charges.get(car.id, ())], car.charger_id
             visitors.append(Visitor(car, [stay], car.energy_kwh, car.full_value / car.energy_kwh))
     return visitors
 

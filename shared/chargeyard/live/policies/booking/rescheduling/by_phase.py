@@ -58,9 +58,9 @@ def _room(standing: StandingPromises, until: float, taken: Iterable[str]) -> Blo
     turns = [now, *site.supply.power_changes(now, until)]
     edges = np.unique(np.clip([*turns, until, *ends, *steps], now, max(until, now + 1)))
     edges = edges if len(edges) > 1 else np.array([now, now + 1])
-    room_kw = np.array([site.limits.headroom_kw(time) for time in turns]) - site.reserved_kw()
-    by_slot = room_kw[np.searchsorted(turns, edges[:-1], side="right") - 1].T
-    room = BlockRoom((edges - now) / HOUR, site.grid(edges.tolist()).price, by_slot.copy())
+    room = BlockRoom(
+        (edges - now) / HOUR, site.grid(edges.tolist()).price, site.room_by_slot_kw(edges)
+    )
     for name in taken:
         block = standing.blocks[name]
         if (span := _hours(standing, block, until))[0] < span[1]:

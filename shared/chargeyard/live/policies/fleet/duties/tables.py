@@ -7,6 +7,7 @@ import numpy as np
 from chargeyard.live.answer import Block
 from chargeyard.live.control.seating import is_stranded, plug_ins_used
 from chargeyard.live.outlook.stays import within
+from chargeyard.live.policies.fleet.duties.fitting import Charges, fit_to_phases
 from chargeyard.live.policies.fleet.duties.following import is_charge_over
 from chargeyard.live.policies.fleet.duties.needs import Duty, needs_of_duties
 from chargeyard.live.policies.fleet.duties.slots import on_slots, slot_edges
@@ -14,11 +15,12 @@ from chargeyard.live.site.state import NEVER
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Problem
+from chargeyard.model.phases import PHASES
 from chargeyard.solvers.charging.rolling import Present, Rescheduled, Rescheduler
 from chargeyard.solvers.charging.site import build_site, circuit_loads
 from chargeyard.solvers.charging.windows import stay_at
 from chargeyard.solvers.grid import Grid
-from chargeyard.solvers.phases.relaxed import in_kw
+from chargeyard.solvers.phases.relaxed import in_kw, is_even
 from chargeyard.solvers.toolkit.arrays import Floats, Ints
 
 _OVER_KW = 1e-3
@@ -38,8 +40,9 @@ class ChargingTables:
         moments += [block.end for blocks in self._fixed for block in blocks or ()]
         self._edges = slot_edges(site, moments, len(duties), end)
         self._grid = self._free_grid()
-        bare, padded = needs_of_duties(site, self._duties, self._edges)
-        self._arrays = build_site(self._working_site(), self._grid, bare)
+        self._needs = bare, padded = needs_of_duties(site, self._duties, self._edges)
+        self._problem = problem = self._working_site()
+        self._arrays = build_site(in_kw(problem) if site.amperes else problem, self._grid, bare)
         aims = self._arrays._replace(vehicles=padded.vehicles, stays=padded.stays)
         self._present = self._as_it_stands()
         self.solver = Rescheduler(self._arrays, aims, self._grid, self._present)
@@ -57,10 +60,28 @@ class ChargingTables:
         """By vehicle, the schedule as blocks."""
         charger = attempt.charger if self._chargers else None
         found = self._grid.charges(self._names, attempt.kw, charger, self._chargers)
-        at = dict(zip(self._grid.edges.tolist(), self._edges.tolist(), strict=True))
-        new = {n: [Block(at[c.start], at[c.end], *c[2:]) for c in row] for n, row in found.items()}
+        fitted = self._on_phases(found) if self._is_uneven() else found
+        edges = dict(zip(self._grid.edges.tolist(), self._edges.tolist(), strict=True))
+
+        def at(hours: float) -> float:
+            return edges.get(hours) or self._site.now + hours * HOUR
+
+        new = {n: [Block(at(c.start), at(c.end), *c[2:]) for c in row] for n, row in fitted.items()}
         pairs = zip(self._names, self._fixed, strict=True)
         return {name: [*(fixed or ()), *new.get(name, ())] for name, fixed in pairs}
+
+    def _is_uneven(self) -> bool:
+        """Whether kW do not say it all. An uninterrupted charge is left to control."""
+        site = self._site
+        if not site.amperes or site.fleet.uninterrupted:
+            return False
+        few = (0 < car.phases < len(PHASES) for car in site.state.cars.values())
+        return any(few) or not is_even(self._problem)
+
+    def _on_phases(self, charges: Charges) -> Charges:
+        site, grid = self._site, self._grid
+        room_kw = site.room_by_slot_kw(self._edges)
+        return fit_to_phases(site, self._problem, grid, room_kw, self._duties, self._needs, charges)
 
     def _free_grid(self) -> Grid:
         site, grid = self._site, self._site.grid(self._edges.tolist())
@@ -79,8 +100,7 @@ class ChargingTables:
             "site": config.site.model_copy(update={"chargers": chargers}),
             "horizon": problem.horizon.model_copy(update={"step_minutes": config.step_minutes}),
         }
-        problem = problem.model_copy(update=update)
-        return in_kw(problem) if self._site.amperes else problem
+        return problem.model_copy(update=update)
 
     def _as_it_stands(self) -> Present:
         site, count = self._site, len(self._duties)

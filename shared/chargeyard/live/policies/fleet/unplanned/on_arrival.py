@@ -11,6 +11,7 @@ from chargeyard.live.policy import Orders, Policy
 from chargeyard.live.site.state import NEVER, NO_KW, Car, OpenTrip
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
+from chargeyard.model.limit_rows import fitting_kw, take
 from chargeyard.solvers.features import EVERYTHING
 
 _LOOK_AHEAD_SECONDS = 48 * HOUR
@@ -39,7 +40,10 @@ def _decide(order: Order, site: LiveSite) -> Orders:
 
 def _refills_compete(site: LiveSite) -> bool:
     """Whether a vehicle's own power says too little about when it can be full."""
-    limited = any(c.limit_kw is not None or c.limits for c in site.config.site.circuits)
+    limited = any(
+        c.limit_kw is not None or c.limits or c.limit_amps is not None
+        for c in site.config.site.circuits
+    )
     return limited or bool(site.chargers) or any(v.charge_curve for v in site.fleet.vehicles)
 
 
@@ -48,12 +52,11 @@ def _all_or_nothing(site: LiveSite, cars: list[Car]) -> dict[str, float]:
     room, granted = site.room_kw(), {}
     under_way = [car for car in cars if car.planned_kw]
     for car in [*under_way, *(c for c in cars if not (c.planned_kw or c.delivered_kwh))]:
-        (least, most), path = site.power_range(car), site.path(car)
-        kw = min([most, *(point.kw for point in site.vehicles[car.id].charge_curve)])
-        if kw >= max(least, NO_KW) and all(room[number] >= kw - NO_KW / 1000 for number in path):
+        (least, most), rows = site.power_range(car), site.rows(car)
+        kw = site.round_down(car, min([most, *(p.kw for p in site.vehicles[car.id].charge_curve)]))
+        if kw >= max(least, NO_KW) and fitting_kw(room, rows) >= kw - NO_KW / 1000:
             granted[car.id] = kw
-            for number in path:
-                room[number] -= kw
+            take(room, rows, kw)
     return granted
 
 

@@ -17,9 +17,11 @@ from chargeyard.live.site.state import NEVER, Car
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Fault, Problem
+from chargeyard.model.phases import PHASES, speaks_of_amperes, stated_phases
 from chargeyard.solvers.features import Feature
 from chargeyard.solvers.fleet.pool.objections import shared_power
 from chargeyard.solvers.fleet.pool.recharge import TariffPieces, cheapest_spans, costs_by_deadline
+from chargeyard.solvers.phases.relaxed import in_kw
 from chargeyard.solvers.toolkit.arrays import Floats
 from chargeyard.solvers.toolkit.network import Network
 
@@ -50,7 +52,12 @@ def _objections(name: str, problem: Problem) -> Iterator[Fault]:
     if not (problem.fleet and problem.fleet.full_recharge):
         message = f"must be true for {name!r}, which needs every vehicle to leave full"
         yield Fault("fleet.full_recharge", message)
-    yield from shared_power(problem, name)
+    yield from (faults := list(shared_power(problem, name)))
+    if not faults and speaks_of_amperes(problem.site):
+        # At worst all that draw on fewer wires meet on one phase.
+        share = min(stated_phases(problem).values(), default=len(PHASES)) / len(PHASES)
+        for path, message in shared_power(in_kw(problem, share), name):
+            yield Fault(f"{path.rpartition('.')[0]}.limit_amps", message)
 
 
 def _decide(departures: Departures, site: LiveSite) -> Orders:

@@ -72,7 +72,7 @@ def flow_by_phase(
     shares = shares[:, first:]
     wanted = (np.array([car.energy_kwh for car in cars]) @ shares).reshape(-1, len(PHASES))
     skew = (len(PHASES) * wanted / np.maximum(wanted.sum(1, keepdims=True), 1e-9)).ravel()
-    room_kwh = _room_kw(site, edges)[first:] * np.diff(edges) / HOUR
+    room_kwh = site.room_by_slot_kw(edges)[first:] * np.diff(edges) / HOUR
     contested_kwh = room_kwh * np.minimum(np.outer(skew, crowding), 1)
     contested = program.variables(room_kwh.shape, upper=contested_kwh)
     limits = program.constrain((contested, -1), upper=room_kwh - contested_kwh)
@@ -83,12 +83,3 @@ def flow_by_phase(
     if not solution.proven:
         raise OutOfTimeError
     return solution[flow]
-
-
-def _room_kw(site: LiveSite, edges: Floats) -> Floats:
-    """By row and slot, the lowest room."""
-    turns = [float(edges[0]), *site.supply.power_changes(edges[0], edges[-1])]
-    cuts = np.union1d(edges, turns)
-    room = np.array([site.limits.headroom_kw(time) for time in turns]) - site.reserved_kw()
-    by_cut = room[np.searchsorted(turns, cuts[:-1], side="right") - 1]
-    return np.asarray(np.minimum.reduceat(by_cut, cuts.searchsorted(edges[:-1])).clip(0).T)
