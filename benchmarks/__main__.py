@@ -26,6 +26,7 @@ NAMES = (
     "live_parking",
     "live_depot",
     "live_fleet",
+    "equipment",
     "dispatch",
     "operations",
     "bills",
