@@ -52,7 +52,7 @@ _MARGIN_PATIENCE = 3
 # The slow bound is tried on more than a narrow gap or, after a brief search on cost, a fair one.
 _BRIEF_SECONDS = 2.0
 _NARROW_GAP = 1e-3
-_FAIR_GAP = 0.025
+_FAIR_GAP = 0.05
 # The exact model gets a turn on problems with no more slots of electric vehicles, and no more pairs
 # of trip and vehicle: on small ones for any gap, on modest ones for a wide one.
 _EXACT_CELLS = 2_000
