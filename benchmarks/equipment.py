@@ -52,16 +52,16 @@ def run() -> str:
     header = ["Wiring", f"Plan in {_SECONDS} s", *(f"`{policy}`" for policy in _POLICIES)]
     return f"""
 Ten cars that want twice what the limit gives, for three hours, with one faulty charger or a faulty
-grid meter. Each figure is the worst of three replays: `edf` on a limit in kW, and `equal-share` and
-`auto` on one in amperes. Meters report once a minute and the ramp is 5 s. The others' share is of the
-energy that the limit left them beside what the faulty charger truly drew. What a charger gives while
-it is offline is unknown to the totals until it is back.
+grid meter. Each figure is the worst of three replays: `edf` on a limit in kW, and `equal-share`
+and `auto` on one in amperes. Meters report once a minute and the ramp is 5 s. The others' share is
+of the energy that the limit left them beside what the faulty charger truly drew. What a charger
+gives while it is offline is unknown to the totals until it is back.
 
 {faults}
 
 Four garages of 12 to 30 cars on one, two or three phases, with a least current of 6 A and steps of
-1 A. Each figure is the mean, and the worst, share of the energy that a linear program delivers which
-knows the whole day and may give any current.
+1 A. Each figure is the mean, and the worst, share of the energy that a linear program delivers
+which knows the whole day and may give any current.
 
 {table(header, map(_phases, (True, False)))}
 """

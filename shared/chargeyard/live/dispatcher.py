@@ -160,8 +160,7 @@ class Dispatcher:
             decisions += self._replan()
         # Otherwise the setpoints stand. Only a fleet's charging curves move with every reading.
         if enforced := replan or site.due(state.wake_at) or site.kind == "fleet":
-            enforce(site)
-            review_alerts(site)
+            review_alerts(site, enforce(site))
         if replan and site.kind == "fleet":
             review_risks(site)
         if enforced or state.notices:

@@ -20,12 +20,14 @@ def within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
             continue
         (least, most), rows, floor = site.power_range(car), site.rows(car), site.floor_kw(car)
         kw, more = min(car.planned_kw, most), max(least - floor, 0.0)
-        fits = fitting_kw(room, rows) >= more + _margin_kw(site, car, least) - _ROUNDING_KW
+        needed = more + _margin_kw(site, car, least) if car.resume_at else more
+        fits = fitting_kw(room, rows) >= needed - _ROUNDING_KW
         if kw > NO_KW and kw >= least - NO_KW and fits:
             # A change too small to matter is no change.
             unchanged = abs(kw - car.kw) <= NO_KW / 10 and car.kw >= least
             wishes.append((car, floor + more, car.kw if unchanged else max(kw, least), rows))
-            take(room, rows, more)
+            if more:
+                take(room, rows, more)
     for car, counted, wish, rows in wishes:
         allowed = counted + max(fitting_kw(room, rows), 0.0)
         kw = site.round_down(car, wish if wish <= allowed + _ROUNDING_KW else allowed)
@@ -38,7 +40,7 @@ def within_limits(site: LiveSite, room: list[float]) -> dict[str, float]:
 
 
 def _margin_kw(site: LiveSite, car: Car, least_kw: float) -> float:
-    if car.kw or not car.resume_at or site.due(site.margin_ends_at(car)):
+    if car.kw or site.due(site.margin_ends_at(car)):
         return 0.0
     return _RESTART_MARGIN * least_kw
 

@@ -15,10 +15,10 @@ from chargeyard.live.site.view import LiveSite
 from chargeyard.model.limit_rows import fitting_kw, take
 
 
-def enforce(site: LiveSite) -> None:
-    """Turn each car's `planned_kw` into a setpoint that is safe."""
-    state = site.state
-    granted = within_limits(site, room_ahead(site))
+def enforce(site: LiveSite) -> list[float]:
+    """Turn each car's `planned_kw` into a setpoint that is safe. Returns the room for them."""
+    state, room = site.state, _room_ahead(site)
+    granted = within_limits(site, room.copy())
     steered = [car for car in state.cars.values() if car.outlet not in state.offline]
     for car in steered:
         if (kw := granted.get(car.id, 0.0)) < car.kw:
@@ -27,6 +27,7 @@ def enforce(site: LiveSite) -> None:
                 car.resume_at = site.now + seconds
     _raise(site, granted)
     _renew(site, steered)
+    return room
 
 
 def cut_off(site: LiveSite, car: Car) -> None:
@@ -52,7 +53,7 @@ def committed_kw(site: LiveSite) -> list[float]:
     return site.limits.carried_kw([*outlets.values(), *site.excess()])
 
 
-def room_ahead(site: LiveSite) -> list[float]:
+def _room_ahead(site: LiveSite) -> list[float]:
     """By row, what is left when every outlet draws the least that it can be brought to."""
     floors = site.limits.carried_kw([*site.uncontrolled(at_floor=True).values(), *site.excess()])
     return [room - floor for room, floor in zip(_headroom_ahead(site), floors, strict=True)]

@@ -3,19 +3,17 @@
 from collections.abc import Iterator
 
 from chargeyard.live.answer import AlertKind
-from chargeyard.live.control.safety import room_ahead
-from chargeyard.live.site.alerts import replace_alerts
+from chargeyard.live.site.alerts import clear_alert, replace_alerts
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import tolerance
 from chargeyard.model.phases import PHASES
 
 
-def review_alerts(site: LiveSite) -> None:
-    """Raise those whose cause holds, and end the others."""
+def review_alerts(site: LiveSite, room: list[float]) -> None:
+    """Raise those whose cause holds, and end the others. `room` is by row, for setpoints."""
     state, config = site.state, site.config
     metered = state.readings or config.metered_circuit_ids
-    unsteered = state.offline or config.default_kw or site.excess() or state.disobedient
-    if not (state.alerts or metered or unsteered):
+    if not (state.alerts or metered or state.offline or min(room) < -tolerance.KW):
         return
     offline = ((name, "it takes no setpoints") for name in state.offline)
     replace_alerts(state, AlertKind.CHARGER_OFFLINE, offline)
@@ -24,19 +22,18 @@ def review_alerts(site: LiveSite) -> None:
     replace_alerts(
         state, AlertKind.METER_SILENT, ((n, silent) for n in site.supply.stale_circuits())
     )
-    replace_alerts(state, AlertKind.CIRCUIT_OVERLOADED, _overloads(site))
-    for kind, present in (
-        (AlertKind.CAR_TAKES_NOTHING, {n for n, car in state.cars.items() if car.remaining_kwh}),
-        (AlertKind.CHARGER_DISOBEYS, state.disobedient.keys()),
-    ):
-        standing = [alert for alert in state.alerts.values() if alert.kind == kind]
-        kept = [(a.subject_id, a.detail) for a in standing if a.subject_id in present]
-        replace_alerts(state, kind, kept)
+    replace_alerts(state, AlertKind.CIRCUIT_OVERLOADED, _overloads(site, room))
+    for kind, subject_id, *_ in list(state.alerts.values()):
+        car = state.cars.get(subject_id)
+        if (kind == AlertKind.CAR_TAKES_NOTHING and not (car and car.remaining_kwh)) or (
+            kind == AlertKind.CHARGER_DISOBEYS and subject_id not in state.disobedient
+        ):
+            clear_alert(state, kind, subject_id)
 
 
-def _overloads(site: LiveSite) -> Iterator[tuple[str, str]]:
+def _overloads(site: LiveSite, room: list[float]) -> Iterator[tuple[str, str]]:
     """The circuits that may be above a limit with every car that obeys at its lowest."""
-    supply, room = site.supply, room_ahead(site)
+    supply = site.supply
     limits, base = supply.limit_kw(site.now), supply.base_kw(site.now)
     for number, circuit in enumerate(supply.wiring.circuits):
         first = site.limits.phase_rows.get(number)

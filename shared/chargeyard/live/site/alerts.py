@@ -56,9 +56,10 @@ def replace_alerts(state: SiteState, kind: AlertKind, details: Iterable[tuple[st
         if alert.kind == kind and alert.subject_id not in wanted:
             clear_alert(state, kind, alert.subject_id)
     for subject_id, detail in wanted.items():
-        raise_alert(state, kind, subject_id, detail)
-        key = _key(kind, subject_id)
-        state.alerts[key] = state.alerts[key]._replace(detail=detail)
+        if (standing := state.alerts.get(key := _key(kind, subject_id))) is None:
+            raise_alert(state, kind, subject_id, detail)
+        elif standing.detail != detail:
+            state.alerts[key] = standing._replace(detail=detail)
 
 
 def _add(state: SiteState, alert: Alert) -> None:
@@ -68,4 +69,4 @@ def _add(state: SiteState, alert: Alert) -> None:
 
 
 def _key(kind: AlertKind, subject_id: str) -> str:
-    return f"{kind.name} {subject_id}"
+    return f"{kind} {subject_id}"

@@ -46,7 +46,12 @@ class LiveLimits(LimitRows):
     def carried_kw(self, draws: Iterable[Draw]) -> list[float]:
         """By row, the sum of these loads."""
         carried = [0.0] * self.count
+        paths, by_phase = self._supply.paths, bool(self.phase_rows)
         for circuit, kw, phases in draws:
-            for row, share in self.of(circuit, phases):
-                carried[row] += kw * share
+            if by_phase:
+                for row, share in self.of(circuit, phases):
+                    carried[row] += kw * share
+            else:
+                for row in paths[circuit]:
+                    carried[row] += kw
         return carried

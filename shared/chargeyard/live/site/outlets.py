@@ -41,6 +41,10 @@ class LiveOutlets:
         self._never_paused = frozenset(config.never_pause_vehicle_ids)
         # Whether the configuration narrows any car's powers beyond its own and its charger's kW.
         self.particular = bool(self.amperes or self.traits or self._never_paused)
+        kw = config.default_kw
+        self._defaults = (
+            {name: self._on_all_wires(name, kw) for name in self.chargers} if kw else {}
+        )
         self._couplings: dict[tuple[str | None, int], Coupling] = {}
         self._even_rows: dict[tuple[str | None, str | None], Rows] = {}
 
@@ -124,16 +128,15 @@ class LiveOutlets:
 
     def default_kw(self, car: Car) -> float:
         """What the car can draw when its charger has no valid setpoint."""
-        if not (self.config.default_kw and car.charger_id):
+        if not (self._defaults and car.charger_id):
             return 0.0
-        charger = self.chargers[car.charger_id]
-        share = len(self.phases(car)) / len(wires_of(charger))
-        return min(self.config.default_kw, charger.max_kw) * share
+        _, kw, wires = self._defaults[car.charger_id]
+        return kw * (len(self.phases(car)) / len(wires)) if self.amperes else kw
 
     def floor_kw(self, car: Car) -> float:
         """What it counts as drawing, however low its setpoint. Its `excess_kw` comes on top."""
         if not self.state.disobedient or (known := self.state.disobedient.get(car.outlet)) is None:
-            return self.default_kw(car)
+            return self.default_kw(car) if self._defaults else 0.0
         kw = known.kw if known.car_id == car.id else min(known.worst_kw, car.max_kw)
         return max(self.default_kw(car), kw - car.excess_kw, car.kw)
 
@@ -152,12 +155,11 @@ class LiveOutlets:
         def count(name: str, draw: Draw) -> None:
             found[name] = either(found[name], draw) if name in found else draw
 
-        if default_kw := self.config.default_kw:
-            steered = {car.outlet for car in state.cars.values()} - state.offline.keys()
-            for name in (
-                self.chargers if at_floor else (n for n in self.chargers if n not in steered)
-            ):
-                found[name] = self._on_all_wires(name, default_kw)
+        if at_floor:
+            found = self._defaults.copy()
+        elif self._defaults:
+            steered = {car.charger_id for car in state.cars.values()} - state.offline.keys()
+            found = {name: draw for name, draw in self._defaults.items() if name not in steered}
         for name in state.offline:
             if hold := state.holds.get(name):
                 count(name, self.held(name, hold))
