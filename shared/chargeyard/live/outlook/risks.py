@@ -16,9 +16,13 @@ _FIGURES = re.compile(r"[\d.]+ kWh")
 
 
 def review_risks(site: LiveSite) -> None:
-    """Raise those whose cause holds, and end the others."""
+    """Raise those whose cause holds, and end the others: at each step, and after any news."""
     state, kind = site.state, AlertKind.DEPARTURE_AT_RISK
     said = {a.subject_id: a.detail for a in state.alerts.values() if a.kind == kind}
+    calm = all(event.tick or event.circuit_reading or event.vehicle_left for event in site.news)
+    if calm and not (said or site.due(state.risks_at)):
+        return
+    state.risks_at = site.step_after(site.now)
     soon = any(site.due(row.start - _AHEAD_SECONDS) for row in state.trips.values())
     details: dict[str, str] = {}
     for departure in departures(site) if soon else ():

@@ -221,6 +221,7 @@ class SiteState:
     total_meters: dict[str, TotalMeter] = field(default_factory=dict)  # by circuit
     clock_lags: dict[str, tuple[float, float]] = field(default_factory=dict)  # seconds, and when
     alerts: dict[str, Alert] = field(default_factory=dict)  # the oldest first
+    risks_at: float = 0.0  # when departures are next looked over, if only time passes
     alert_changes: int = 0  # counts those raised and ended
     notices: dict[str, float] = field(default_factory=dict)  # alerts that lapse, and when
     told_at: dict[str, float] = field(default_factory=dict)  # by subject, such as a charger
