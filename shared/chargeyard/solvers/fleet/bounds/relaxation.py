@@ -19,7 +19,7 @@ from chargeyard.solvers.fleet.tables.depot import Depot, DepotTables, may_take, 
 from chargeyard.solvers.fleet.tables.stays import needs_of
 from chargeyard.solvers.grid import Grid, build_grid
 from chargeyard.solvers.toolkit.arrays import Bools, Floats, Ints
-from chargeyard.solvers.toolkit.highs import Program
+from chargeyard.solvers.toolkit.highs import ABSENT, Program
 from chargeyard.solvers.toolkit.jit import lean_kernel
 
 
@@ -106,8 +106,9 @@ class RelaxedProgram:
         at_most_at_once(
             program, trips["start"], trips["free"], burnt, (~vehicles["electric"]).sum()
         )
-        chargers = len(outline.depot.problem.site.chargers) or np.inf
-        self.plug_hours = program.rows(outline.grid.slots, upper=chargers * outline.grid.hours)
+        self.plug_hours = np.full(outline.grid.slots, ABSENT)
+        if chargers := len(outline.depot.problem.site.chargers):
+            self.plug_hours = program.rows(outline.grid.slots, upper=chargers * outline.grid.hours)
         self.energy = _site(program, outline, sums[COST] if len(caps) == COST else None)
 
 
