@@ -124,3 +124,11 @@ def test_the_callers_own_use_of_highs_is_no_hindrance_and_is_not_hindered():
         assert callers_run() == highspy.HighsStatus.kOk
     finally:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_a_vehicle_with_margin_to_spare_is_plugged_in_only_once():
+    trips = [trip(f"t{n}", 2 * n + 1, 2 * n + 2, 4) for n in range(3)]
+    site = {"chargers": [{"id": "c", "max_kw": 50}]}
+    fleet = {"vehicles": [ev("a", max_charge_kw=50)], "trips": trips}
+    (schedule,) = planned(problem(prices=[0.2], site=site, fleet=fleet)).schedules
+    assert len(schedule.periods) == 1

@@ -38,3 +38,20 @@ def test_a_second_solve_takes_in_the_arcs_added_since_the_first():
     assert network.solve().on_arc.tolist() == [2, 0]
     network.arcs(1, 2, 1, 1)
     assert network.solve().on_arc.tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_earlier_basis_leads_to_the_same_cost(seed):
+    random = np.random.default_rng(seed)
+    tail, head = random.integers(12, size=(2, 80))
+    basis = None
+    for _ in range(6):
+        supply = random.integers(-3, 4, 12)
+        arcs = tail, head, random.choice([0, 1, 2.5, 9], 80), random.integers(-5, 9, 80)
+        cold, warm = Network(), Network(basis)
+        for network in (cold, warm):
+            network.nodes(12, supply - supply.mean())
+            network.arcs(*arcs)
+        expected, found = cold.solve(), warm.solve()
+        assert (found and found.cost) == (expected and pytest.approx(expected.cost))
+        basis = warm.basis

@@ -43,7 +43,7 @@ _SHARES = {
     LOST_KM: 0.8,
     COST: 0.8,
     CHANGES: 0.7,
-    THINNESS: 1.0,
+    THINNESS: 0.6,
 }
 # Rounds without a gain after which a goal is left: sooner, the nearer it is to its bound.
 _PATIENCE = ((1e-4, 0), (1e-3, 1), (1e-2, 2), (float("inf"), 4))

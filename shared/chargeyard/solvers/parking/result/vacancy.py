@@ -75,5 +75,5 @@ def _holders(count: int, charger: Table) -> Table:
 def _free_until(free: Table) -> Table:
     """By row and slot, the first slot from there on that is not free."""
     slots = free.shape[1]
-    taken = np.where(free, slots, np.arange(slots, dtype=np.int16))
+    taken = np.where(free, slots, np.arange(slots, dtype=np.int32))
     return np.minimum.accumulate(taken[:, ::-1], axis=1)[:, ::-1]
