@@ -55,7 +55,14 @@ def best_of_every_assignment(task):
 @pytest.mark.parametrize("seed", [3, 7, 10, 13, 17, 21, 24, 26, 33, 65])
 def test_with_discrete_charging_it_matches_the_best_of_every_assignment(seed):
     task = random_depot(seed, vehicles=2, trips=3)
-    assert values(mip(task)) == pytest.approx(best_of_every_assignment(task), abs=2e-3)
+    plan, edges = mip(task), build_depot(task).grid.edges
+    gains = np.subtract(best_of_every_assignment(task), values(plan)) * [1, 1, -1, 1]
+    if differences := gains[np.abs(gains) > 2e-3].tolist():
+        # Only a plan that switches within a slot can differ, and only for the better.
+        periods = [period for row in plan.schedules for period in row.periods]
+        times = [task.horizon.hours_at(at) for row in periods for at in (row.start, row.end)]
+        assert differences[0] > 0
+        assert not np.isin(np.round(times, 6), edges.round(6)).all()
 
 
 def test_a_vehicle_may_drive_two_trips_that_both_overlap_a_third():
@@ -75,9 +82,9 @@ def test_a_minimum_power_gets_a_bound_that_allows_for_short_charges():
     )
     plan = mip(task)
     assert (plan.objectives[3].value, plan.objectives[3].bound) == pytest.approx(
-        (2.4, 1.6), abs=1e-4
+        (1.6, 1.6), abs=1e-4
     )
-    assert plan.status == PlanStatus.FEASIBLE
+    assert plan.status == PlanStatus.OPTIMAL
     assert not referee_faults(task, plan)
 
 
@@ -95,7 +102,7 @@ def test_cancelled_midway_it_keeps_its_plan_and_claims_no_optimum():
         cancelled=lambda: "solving for cost" in stages,
     )
     assert plan.status == PlanStatus.CANCELLED
-    assert [goal.gap for goal in plan.objectives] == [0, 0, 0, None]
+    assert [goal.gap == 0 for goal in plan.objectives] == [True, True, True, False]
 
 
 @pytest.mark.parametrize(

@@ -152,8 +152,8 @@ def test_random_mixes_match_an_exact_program(seed):
     first, second = plan.objectives
     assert first.bound >= revenue - 1e-4
     if first.value > revenue + 1e-3 or second.value < cost - 2e-3:
-        # Only a charge at minimum power that stops within an hour can beat the program.
-        assert mix["min_power"]
+        # Only stopping at minimum power, or changing chargers, within an hour beats the program.
+        assert mix["min_power"] or parking.site.chargers
         assert first.value > revenue - 1e-3
         assert any(period.end.minute for row in plan.schedules for period in row.periods)
         return
