@@ -43,6 +43,9 @@ _EVEN_CELLS = 8_000
 _MOST_PAIRS = 20_000  # of a charge and a charger, for packing
 # A site with no more cells is tried again for its cost alone.
 _SMALL_CELLS = 2_000
+# A search from one packing that has not mended it by then seldom will.
+_SEARCH_SECONDS = 1.0
+_SEARCH_SECONDS_PER_CELL = 1e-3
 _STARTS = (4, 8, 30, 100)  # of the annealing, in each attempt at packing
 
 
@@ -87,11 +90,12 @@ def retimed(
         step_hours = max(1 / 60, _present_hours(grid, needs) / _EVEN_CELLS)
         step_hours = problem.horizon.step_hours / max(1, problem.horizon.step_hours // step_hours)
         even = np.arange(0, grid.edges[-1], step_hours)[: _MOST_CELLS // len(needs.vehicles)]
+        seconds = _SEARCH_SECONDS + _SEARCH_SECONDS_PER_CELL * needs.cells
         for periods in _packings(site, grid, step_hours, run):
             # Even cuts slow the search down, so a packing that needs none is tried without.
             for cuts in (np.empty(0), even):
                 if lacks() and not run.over():
-                    try_out(periods, cuts, run.share(0.3 if len(cuts) else 0.1))
+                    try_out(periods, cuts, run.share(0.3 if len(cuts) else 0.1, seconds))
             if not lacks():
                 break
     if best is None or best.grid is grid:
