@@ -22,6 +22,8 @@ from chargeyard.solvers.toolkit.highs import ABSENT, Goal, Program
 _IMPATIENCE = 1e-4
 # A car that pays nothing is still charged if nobody else loses by it.
 _LEAST_WORTH = 1e-4
+# The program is so degenerate that the simplex method stalls on a larger one.
+_SIMPLEX_VARIABLES = 3_000
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,10 @@ def best_kw(
         energy = (bought, grid.price * hours + late), (solar, exported * hours + late)
         last = Goal(*energy, (rise, demand_price))
     counts = [len(visitor.stays) for visitor in visitors]
-    goals = [Goal((unmet, worth.repeat(counts))), Goal((short, worth)), last]
+    goals = [Goal((unmet, worth.repeat(counts))), Goal((short, worth), share=0.9), last]
     floors = any(stay.floor_kwh for visitor in visitors for stay in visitor.stays)
-    solution = program.solve(run, *(goals if floors else goals[1:]))
+    options = {"solver": "ipm"} if program.variable_count > _SIMPLEX_VARIABLES else {}
+    solution = program.solve(run, *(goals if floors else goals[1:]), options=options)
     if not solution:
         return None
     values = solution[np.arange(program.variable_count)]

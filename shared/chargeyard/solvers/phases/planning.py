@@ -25,7 +25,7 @@ Solve = Callable[[Problem, Run], Draft]
 _SHARES = (1.0, 2 / 3, 1 / 3)
 # Of the time that is left, for the method and then for fitting its plan.
 _METHOD_TIME = 0.4
-_FITTING_TIME = 0.7
+_FITTING_TIME = 0.85
 # A fitting with no time for its linear program is far worse.
 _LEAST_FITTING_SECONDS = 0.5
 

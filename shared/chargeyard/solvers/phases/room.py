@@ -15,6 +15,8 @@ from chargeyard.solvers.toolkit.arrays import Floats
 
 NO_CURRENT = "the phases that it could use had no current left for it"
 _MOST_SLOTS = 1_500
+# Stays times slots. Beyond this the linear program is too slow, so slots are cut evenly.
+_MOST_CELLS = 15_000
 _NO_LIMIT_KW = 1e12
 _ROUNDING = 1e-7
 
@@ -35,7 +37,8 @@ def phase_grid(problem: Problem, moments: ArrayLike) -> tuple[Grid, LimitRows, F
         for circuit in site.circuits
     ]
     other = problem.model_copy(update={"site": site.model_copy(update={"circuits": in_amperes})})
-    grid, even = (build_grid(each, moments, _MOST_SLOTS) for each in (problem, other))
+    slots = min(_MOST_SLOTS, _MOST_CELLS // max(np.size(moments) // 2, 1))
+    grid, even = (build_grid(each, moments, slots) for each in (problem, other))
     phase_kw = even.headroom_kw[list(rows.phase_rows)] / len(PHASES)
     return grid, rows, np.vstack([grid.headroom_kw, phase_kw.repeat(len(PHASES), axis=0)])
 

@@ -26,7 +26,10 @@ def refit(problem: Problem, draft: Draft, run: Run, soonest: bool) -> Draft:
             visitors = parked_cars(problem, problem.parking, draft.charges, whole)
         turns, slack = seat(problem, visitors), None if soonest else slacks.pop(0)
         supply = PhasedSupply(*phase_grid(problem, [(turn.start, turn.end) for turn in turns]))
-        charges = charge(problem, supply, visitors, turns, run.share(0.7), slack)
+        may_fail = any(stay.floor_kwh for visitor in visitors for stay in visitor.stays)
+        charges = charge(
+            problem, supply, visitors, turns, run.share(0.7) if may_fail else run, slack
+        )
         if not (lost := failing(visitors, charges)):
             return Draft(charges, drivers, _unserved(problem, draft, charges, drivers))
         if soonest:
