@@ -70,9 +70,9 @@ def _days(problem: Problem, times: DailyTimes) -> Iterator[PlanningDay]:
     zone, start, end = ZoneInfo(problem.site.time_zone), problem.horizon.start, problem.horizon.end
     date = start.astimezone(zone).date() - timedelta(days=1)
     while (day := day_of(times, zone, date)).start < end:
-        if day.end > start:
-            yield PlanningDay(date, day.due, max(day.start, start), min(day.end, end))
         date += timedelta(days=1)
+        if day_of(times, zone, date).start > start:
+            yield PlanningDay(day.date, day.due, max(day.start, start), min(day.end, end))
 
 
 def _problem_of(whole: Problem, day: PlanningDay, running: Running | None) -> Problem:

@@ -42,6 +42,7 @@ class Present(NamedTuple):
     earlier_clear_at: Floats
     earlier_kw: Floats
     earlier_charger: Ints
+    earlier_load_kw: Floats  # by slot: all of earlier_kw, as its mean over the demand interval
     urgent_kw: Floats  # by vehicle and slot: wanted at once, whatever it costs
 
 
@@ -60,17 +61,28 @@ class Rescheduled:
         return self.short_kwh <= other.short_kwh + _NO_KWH and self.loss <= other.loss + _NO_KWH
 
 
-class Rescheduler:
-    """`aims` is `site` with margins on its floors and targets. A floor's margin never costs."""
+class Margins(NamedTuple):
+    """Floors and targets beyond the needs. Only `hedged_kwh` is worth a higher peak."""
 
-    def __init__(self, site: ChargingSite, aims: ChargingSite, grid: Grid, present: Present):
-        self._site, self._aims, self._present = site, aims, present
-        load_kw = present.earlier_kw.sum(axis=0)
-        self._peaks_kw = grid.demand.peaks_kw(load_kw + grid.base_kw)
-        self._grid = grid = _level(grid)
+    floor_kwh: Floats  # by stay
+    hedged_kwh: Floats  # by vehicle
+    cautious_kwh: Floats  # by vehicle, and no lower
+
+
+class Rescheduler:
+    """Works on a grid whose demand charges are on the highest slot, not on interval means.
+
+    A schedule that counted on a quiet end to an interval would not survive a surprise in it.
+    """
+
+    def __init__(self, site: ChargingSite, margins: Margins, grid: Grid, present: Present) -> None:
+        self._site, self._grid, self._present = site, grid, present
+        self._aims = aiming(site, margins.floor_kwh, margins.hedged_kwh)
+        self._cautious = aiming(site, margins.floor_kwh, margins.cautious_kwh)
+        self._caution_kwh = float((margins.cautious_kwh - margins.hedged_kwh).sum())
         self._loss_price = grid.demand_price / _LEAST_PEAK_HOURS + 4 * np.abs(grid.price).max() + 1
         arrays = present._asdict()
-        urgent_kw = arrays.pop("urgent_kw")
+        urgent_kw, _ = arrays.pop("urgent_kw"), arrays.pop("earlier_load_kw")
         self._workspace = new_workspace(site)._replace(**arrays)
         self._workspace.haste[:] = _URGENT_HOURS * urgent_kw.any(axis=1)
 
@@ -86,8 +98,9 @@ class Rescheduler:
     def cheapest(self, over: Callable[[], bool]) -> Rescheduled:
         """Floors first, then targets and the bill. Once `over`, it only does what it must."""
         grid, earlier_kw = self._grid, self._present.earlier_kw
-        earlier_load_kw = earlier_kw.sum(axis=0)
-        kept = self._enough(earlier_kw, earlier_load_kw, self._peaks_kw, over)
+        earlier_load_kw = np.maximum(earlier_kw.sum(axis=0), self._present.earlier_load_kw)
+        peaks_kw = grid.demand.peaks_kw(self._present.earlier_load_kw + grid.base_kw)
+        kept = self._enough(earlier_kw, earlier_load_kw, peaks_kw, over)
         # What finds no room in the earlier load is drawn at the last moment, at any price.
         squeezed = (kept.kw.sum(axis=0) > earlier_load_kw + _NO_KW).any()
         if not (squeezed or grid.price.any() or grid.demand_price) or over():
@@ -100,7 +113,7 @@ class Rescheduler:
         if flow is None or over():
             return kept
         load_kw = flow.charging.kw.sum(axis=0)
-        if squeezed:
+        if squeezed and not self._caution_kwh:
             caps_kw = grid.demand.free_kw(kept.kw.sum(axis=0) + grid.base_kw)
             eased = self._pass(
                 self._aims, earlier_kw, np.maximum(load_kw, earlier_load_kw), caps_kw
@@ -122,7 +135,7 @@ class Rescheduler:
         load_kw = load_kw + urgent_kw.sum(axis=0)
         caps_kw = np.maximum(grid.demand.caps_kw(peaks_kw), grid.base_kw + urgent_kw.sum(axis=0))
         scale_kw = load_kw.max() or self._site.vehicles["max_kw"].max(initial=0) or 1.0
-        best = self._pass(self._aims, wished_kw, load_kw, caps_kw)
+        best = self._pass(self._aims, wished_kw, np.inf if self._caution_kwh else load_kw, caps_kw)
 
         def serves(more_load: float, more_peak: float) -> bool:
             nonlocal best
@@ -135,8 +148,12 @@ class Rescheduler:
             return over() and best.short_kwh <= self.soonest.short_kwh + _NO_KWH
 
         if self._serves(best):
-            return best
-        if serves(np.inf, 0):
+            return (
+                self._ahead(best, wished_kw, load_kw, caps_kw, scale_kw)
+                if self._caution_kwh
+                else best
+            )
+        if not self._caution_kwh and serves(np.inf, 0):
             _least(lambda share: serves(share, 0), _MORE_LOAD, over)
         else:
             # The peak must rise at least by what is lacking, spread over all of the time.
@@ -147,6 +164,35 @@ class Rescheduler:
         if best.short_kwh and self.soonest.short_kwh < best.short_kwh - _NO_KWH:
             best = self.soonest
         return best
+
+    def _ahead(
+        self,
+        all_out: Rescheduled,
+        wished_kw: Floats,
+        load_kw: Floats,
+        caps_kw: Floats,
+        scale_kw: float,
+    ) -> Rescheduled:
+        """Leave power under the peak unused only as far as the cautious targets allow."""
+        best = all_out
+
+        def serves(more_load: float) -> bool:
+            nonlocal best
+            attempt = self._pass(self._cautious, wished_kw, load_kw + more_load * scale_kw, caps_kw)
+            if enough := attempt.serves_as_well_as(self._cautiously_reachable):
+                # The energy that it has beyond the hedge is not expected to be needed.
+                spare_kwh = max((attempt.kw - all_out.kw).sum(axis=0) @ self._grid.hours, 0.0)
+                cost = attempt.cost - spare_kwh * float(self._grid.price.min())
+                best = replace(attempt, loss=all_out.loss, cost=cost)
+            return enough
+
+        if not serves(0) and serves(np.inf):
+            _least(serves, _MORE_LOAD, lambda: False, halvings=0)
+        return best
+
+    @cached_property
+    def _cautiously_reachable(self) -> Rescheduled:
+        return self._pass(self._cautious, self._present.earlier_kw, np.inf, np.inf)
 
     def _pass(
         self,
@@ -192,11 +238,12 @@ def _least(
     steps: Sequence[float],
     stop: Callable[[], bool],
     low: float = 0.0,
+    halvings: int = _HALVINGS,
 ) -> bool:
     """Go up the steps until one serves, and then back part of the way. False if none does."""
     for high in steps:
         if serves(high):
-            for _ in range(_HALVINGS):
+            for _ in range(halvings):
                 if not stop():
                     middle = (low + high) / 2
                     low, high = (low, middle) if serves(middle) else (middle, high)
@@ -207,11 +254,8 @@ def _least(
     return False
 
 
-def _level(grid: Grid) -> Grid:
-    """The grid on which charging is as level within a demand interval as across them.
-
-    A schedule that counted on a quiet end to an interval would not survive a surprise in it.
-    """
-    demand = grid.demand
-    base_kw = np.where(grid.base_kw > 0, demand.means_kw(grid.base_kw), grid.base_kw)
-    return replace(grid, base_kw=base_kw, demand=replace(demand, interval=np.arange(grid.slots)))
+def aiming(site: ChargingSite, floor_kwh: Floats, target_kwh: Floats) -> ChargingSite:
+    """The site with these floors and targets."""
+    stays, vehicles = site.stays.copy(), site.vehicles.copy()
+    stays["least_kwh"], vehicles["target_kwh"] = floor_kwh, target_kwh
+    return site._replace(stays=stays, vehicles=vehicles)

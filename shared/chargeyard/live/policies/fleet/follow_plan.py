@@ -41,11 +41,12 @@ def _review(site: LiveSite) -> Orders:
     memory = site.state.policy.fleet
     news = [event.day_planned for event in site.news if event.day_planned]
     plans = [plan for plan in news if not plan.revision]
-    taken_up = bool(plans) or not memory.following
+    first, joined = not memory.following, memory.following and bool(plans)
     agenda = agenda_of(site, take_up(site, plans))
     revisions = [plan for plan in news if plan.revision]
+    # A later plan was made from forecasts, and knows nothing of the hours before it.
     served, surprised = serve(agenda, to_serve(agenda)), observe(site)
-    if is_off_course(agenda, taken_up) or served or surprised or revisions:
+    if is_off_course(agenda, first) or joined or served or surprised or revisions:
         replan(agenda)
         agenda = revised(agenda, revisions[-1]) if revisions else agenda
         agenda.remember()

@@ -14,6 +14,7 @@ from chargeyard.solvers.toolkit.arrays import Floats
 _NOT_LOW = 1.5  # on top of what the trip needs, so that few come back under min_percent
 _NOT_FLAT = 3.5  # on top of the trip alone, so that none runs out on the road
 _AHEAD = 0.6  # of all coming trips together, so that their errors need no new peak
+_FAR_AHEAD = 3.0  # a kWh bought early costs cents, and one that lifts the peak many times that
 _KEPT_PER_TRIP = 0.99  # so the last hundred trips or so count
 _FEW_TRIPS = 4  # so few say nothing of the rest
 _SURE = 2.0  # standard errors
@@ -39,11 +40,15 @@ class TripMargins:
         not_low = stay.needed_kwh + stay.spent_kwh * (self._bias + _NOT_LOW * self._spread)
         return max(not_low, stay.spent_kwh * (1 + self._bias + _NOT_FLAT * self._spread))
 
-    def hedges_kwh(self, trips_kwh: Sequence[Sequence[float]]) -> Floats:
-        """By vehicle, how much more than its trips' energy to plan for. Errors partly cancel."""
+    def hedges_kwh(self, trips_kwh: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
+        """By vehicle, how much more than its trips' energy to plan for. Errors partly cancel.
+
+        The first is worth a higher peak, and the second only what is free beneath the peak.
+        """
         totals = np.array([sum(row) for row in trips_kwh], dtype=np.float64)
         deviation = self._spread * math.hypot(*(kwh for row in trips_kwh for kwh in row))
-        return np.asarray(totals * (self._bias + _AHEAD * deviation / (totals.sum() or 1.0)))
+        share = deviation / (totals.sum() or 1.0)
+        return totals * (self._bias + _AHEAD * share), totals * (self._bias + _FAR_AHEAD * share)
 
 
 def observe(site: LiveSite) -> bool:

@@ -1,7 +1,6 @@
 """What the vehicles ask of the site, as the charging solver takes it: bare, and with margins."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from chargeyard.live.policies.fleet.duties.slots import slots_within
 from chargeyard.live.site.timeline import HOUR, MOMENT
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.charging.needs import STAY, VEHICLE, Needs
+from chargeyard.solvers.charging.rolling import Margins
 from chargeyard.solvers.fleet.tables.depot import curve_of
 from chargeyard.solvers.toolkit.arrays import Floats, Table
 
@@ -48,8 +48,8 @@ class Duty(NamedTuple):
         return self._replace(day=day, final_kwh=max(level, self.urgent_kwh * (index == 0)))
 
 
-def needs_of_duties(site: LiveSite, duties: Sequence[Duty], edges: Floats) -> tuple[Needs, Needs]:
-    """The needs, and the same with a margin on each floor and target."""
+def needs_of_duties(site: LiveSite, duties: Sequence[Duty], edges: Floats) -> tuple[Needs, Margins]:
+    """The needs, and the margins on their floors and targets."""
     margins, vehicles = TripMargins(site), _vehicles(site, duties)
     rows, targets, trips_kwh = [], [], []
     for number, (day, _, final_kwh, _) in enumerate(duties):
@@ -76,17 +76,13 @@ def needs_of_duties(site: LiveSite, duties: Sequence[Duty], edges: Floats) -> tu
     curves = np.concatenate([np.empty((0, 2)), *(curve_of(d.day.vehicle) for d in duties)])
     bare = Needs(vehicles, stays, curves, site.fleet.uninterrupted)
 
-    padded = replace(bare, vehicles=vehicles.copy(), stays=stays.copy())
-    hedged_kwh = vehicles["target_kwh"] + margins.hedges_kwh(trips_kwh) / gain * (
-        vehicles["target_kwh"] > 0
+    wanted_kwh, full_kwh = vehicles["target_kwh"], stays["most_kwh"][vehicles["end_stay"] - 1]
+    hedged_kwh, cautious_kwh = (
+        np.minimum(wanted_kwh + more_kwh / gain * (wanted_kwh > 0), full_kwh)
+        for more_kwh in margins.hedges_kwh(trips_kwh)
     )
-    padded.vehicles["target_kwh"] = np.minimum(
-        hedged_kwh, stays["most_kwh"][vehicles["end_stay"] - 1]
-    )
-    padded.stays["least_kwh"] = safe_kwh
-    for needs in (bare, padded):
-        needs.stays["most_kwh"] = _with_last_drop(site, needs)
-    return bare, padded
+    stays["most_kwh"] = _with_last_drop(site, bare)
+    return bare, Margins(safe_kwh, hedged_kwh, cautious_kwh)
 
 
 def _vehicles(site: LiveSite, duties: Sequence[Duty]) -> Table:

@@ -32,6 +32,20 @@ def slots_within(edges: Floats, starts: Floats, ends: Floats) -> tuple[Ints, Int
     return first, np.maximum(first, edges.searchsorted(ends + 2 * MOMENT) - 1)
 
 
+def interval_means_kw(site: LiveSite, edges: Floats, kw: Floats) -> Floats:
+    """By slot, a load's mean over the demand interval, where the tariff is billed on such means."""
+    meter = site.supply.demand
+    if not site.supply.tariff.demand_interval_minutes:
+        return kw
+    interval = ((edges[:-1] + MOMENT - meter.start_of(edges[0])) // (meter.minutes * 60)).astype(
+        int
+    )
+    seconds = np.diff(edges)
+    return np.asarray(
+        np.bincount(interval, kw * seconds)[interval] / np.bincount(interval, seconds)[interval]
+    )
+
+
 def on_slots(
     edges: Floats, rows: Sequence[Sequence[Block]], chargers: Mapping[str | None, int]
 ) -> tuple[Floats, Ints]:

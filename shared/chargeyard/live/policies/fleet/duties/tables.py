@@ -1,6 +1,7 @@
 """A live fleet set before the charging solver, and the solver's answer as blocks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +11,13 @@ from chargeyard.live.outlook.stays import within
 from chargeyard.live.policies.fleet.duties.fitting import Charges, fit_to_phases
 from chargeyard.live.policies.fleet.duties.following import is_charge_over
 from chargeyard.live.policies.fleet.duties.needs import Duty, needs_of_duties
-from chargeyard.live.policies.fleet.duties.slots import on_slots, slot_edges
+from chargeyard.live.policies.fleet.duties.slots import interval_means_kw, on_slots, slot_edges
 from chargeyard.live.site.state import NEVER
 from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.model import Problem
 from chargeyard.model.phases import PHASES
-from chargeyard.solvers.charging.rolling import Present, Rescheduled, Rescheduler
+from chargeyard.solvers.charging.rolling import Present, Rescheduled, Rescheduler, aiming
 from chargeyard.solvers.charging.site import build_site, circuit_loads
 from chargeyard.solvers.charging.windows import stay_at
 from chargeyard.solvers.grid import Grid
@@ -40,12 +41,12 @@ class ChargingTables:
         moments += [block.end for blocks in self._fixed for block in blocks or ()]
         self._edges = slot_edges(site, moments, len(duties), end)
         self._grid = self._free_grid()
-        self._needs = bare, padded = needs_of_duties(site, self._duties, self._edges)
+        bare, margins = needs_of_duties(site, self._duties, self._edges)
+        self._needs, self._margins = bare, margins
         self._problem = problem = self._working_site()
         self._arrays = build_site(in_kw(problem) if site.amperes else problem, self._grid, bare)
-        aims = self._arrays._replace(vehicles=padded.vehicles, stays=padded.stays)
         self._present = self._as_it_stands()
-        self.solver = Rescheduler(self._arrays, aims, self._grid, self._present)
+        self.solver = Rescheduler(self._arrays, margins, self._grid, self._present)
 
     def overloaded(self) -> bool:
         """Whether the blocks as they stood ask too much of a circuit, or for a failed outlet."""
@@ -81,7 +82,9 @@ class ChargingTables:
     def _on_phases(self, charges: Charges) -> Charges:
         site, grid = self._site, self._grid
         room_kw = site.room_by_slot_kw(self._edges)
-        return fit_to_phases(site, self._problem, grid, room_kw, self._duties, self._needs, charges)
+        aims = aiming(self._arrays, self._margins.floor_kwh, self._margins.hedged_kwh)
+        needs = self._needs, replace(self._needs, vehicles=aims.vehicles, stays=aims.stays)
+        return fit_to_phases(site, self._problem, grid, room_kw, self._duties, needs, charges)
 
     def _free_grid(self) -> Grid:
         site, grid = self._site, self._site.grid(self._edges.tolist())
@@ -122,7 +125,8 @@ class ChargingTables:
         kw_by_slot, charger = on_slots(self._edges, [d.blocks for d in self._duties], numbers)
         kw_by_slot *= stay_at(self._arrays) >= 0
         urgent_kw = on_slots(self._edges, urgent, numbers)[0]
-        return Present(seat, plug_ins, *self._handovers(), kw_by_slot, charger, urgent_kw)
+        load_kw = interval_means_kw(site, self._edges, kw_by_slot.sum(axis=0))
+        return Present(seat, plug_ins, *self._handovers(), kw_by_slot, charger, load_kw, urgent_kw)
 
     def _handovers(self) -> tuple[Ints, Floats]:
         """By charger, the vehicle that last used it, and the hour from which another may."""
