@@ -32,8 +32,7 @@ class ChargingTables:
 
     def __init__(self, site: LiveSite, duties: Mapping[str, Duty], end: float) -> None:
         self._site, self._names = site, list(duties)
-        # An uninterrupted charge that has begun stays as it is.
-        self._fixed = [_under_way(site, duty) for duty in duties.values()]
+        self._fixed = [_settled(site, duty) for duty in duties.values()]
         pairs = zip(duties.values(), self._fixed, strict=True)
         self._duties = [duty.after(fixed).until(end) for duty, fixed in pairs]
         self._chargers = [name for name in site.chargers if site.works(name)]
@@ -145,9 +144,15 @@ class ChargingTables:
         return user.astype(np.int64), clear_at
 
 
-def _under_way(site: LiveSite, duty: Duty) -> list[Block] | None:
-    """What is left of an uninterrupted charge in this stay, if one has begun."""
-    car = duty.day.car
-    if not (site.fleet.uninterrupted and car and plug_ins_used(site, car)):
+def _settled(site: LiveSite, duty: Duty) -> list[Block] | None:
+    """The rest of this stay's charging, where that can no longer be chosen.
+
+    An uninterrupted charge that has begun stays as it is, and a vehicle that has had its last
+    plug-in gets nothing more.
+    """
+    if (car := duty.day.car) is None or not (used := plug_ins_used(site, car)):
         return None
-    return [] if is_charge_over(car) else within(duty.blocks, site.now, duty.day.stays[0].end)
+    if site.fleet.uninterrupted:
+        return [] if is_charge_over(car) else within(duty.blocks, site.now, duty.day.stays[0].end)
+    unplugged = site.chargers and (car.charger_id is None or is_stranded(site, car))
+    return [] if unplugged and used >= site.config.site.plug_ins_per_stay else None
