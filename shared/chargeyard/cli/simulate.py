@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+# Three days show a busy Friday and a quiet weekend in time to spread the load over them.
+_HORIZON_HOURS = 72
+
 
 def _number(metavar: str, meaning: str, most: float) -> object:
     return typer.Option(metavar=metavar, help=meaning, min=0, max=most)
@@ -53,6 +56,15 @@ class _Day:
         str | None,
         typer.Option(
             metavar="HH:MM", help="When each of those days begins. Default: as the first."
+        ),
+    ] = None
+    horizon_hours: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help=f"How far each of those plans reaches. Default: {_HORIZON_HOURS}.",
+            min=24,
+            max=168,
         ),
     ] = None
     seed: Annotated[int, _number("N", "For errors and policies that draw lots.", 2**31 - 1)] = 0
@@ -144,9 +156,10 @@ def _daily_times(problem: "Problem", day: _Day) -> "DailyTimes | None":
         return time(int(found[1]), int(found[2]))
 
     if day.nightly is None:
-        if day.day_start is not None:
-            raise invalid("--day-start", "applies only with --nightly")
+        for flag, value in (("--day-start", day.day_start), ("--horizon-hours", day.horizon_hours)):
+            if value is not None:
+                raise invalid(flag, "applies only with --nightly")
         return None
     first = problem.horizon.start.astimezone(ZoneInfo(problem.site.time_zone)).time()
     start = first if day.day_start is None else clock("--day-start", day.day_start)
-    return DailyTimes(clock("--nightly", day.nightly), start)
+    return DailyTimes(clock("--nightly", day.nightly), start, day.horizon_hours or _HORIZON_HOURS)

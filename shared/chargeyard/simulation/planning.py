@@ -19,7 +19,8 @@ from chargeyard.simulation.world import NEWS, World
 from chargeyard.solvers.solve import solve
 
 PLANNING_SECONDS = 10.0
-_REVISION_SECONDS = 2.0  # also for a night's plan that is made again
+_REVISION_SECONDS = 2.0
+_AGAIN_SHARE = 0.4  # of PLANNING_SECONDS, for a night's plan that is made again from the last
 _ARRIVES_AFTER_SECONDS = 30  # on the site's clock
 _BETWEEN_CHECKS_SECONDS = HOUR
 
@@ -54,7 +55,8 @@ class ReplayPlanner:
         running = self._rest_of_day() if day.start > world.announced.horizon.start else None
         problem = _problem_of(world.announced, day, running)
         if last is None or drift(last[0], problem, times):
-            seconds, previous = (_REVISION_SECONDS, last[1]) if last else (PLANNING_SECONDS, None)
+            previous = last[1] if last else None
+            seconds = PLANNING_SECONDS * (_AGAIN_SHARE if last else 1)
             times, last = times + bool(last), (problem, self._solve(problem, seconds, previous))
             self.announce(*last)
         if (again := world.now + _BETWEEN_CHECKS_SECONDS) < day.start.timestamp():

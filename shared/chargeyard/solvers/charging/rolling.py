@@ -54,6 +54,7 @@ class Margins(NamedTuple):
     floor_kwh: Floats  # by stay
     hedged_kwh: Floats  # by vehicle
     cautious_kwh: Floats  # by vehicle, and no lower
+    excused_kwh: float  # what all targets together may lack before the peak is raised for them
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,6 @@ class Rescheduler:
 
     def __init__(self, site: ChargingSite, margins: Margins, grid: Grid, present: Present) -> None:
         self._site, self._margins, self._grid, self._present = site, margins, grid, present
-        self._loss_price = grid.demand_price / _LEAST_PEAK_HOURS + 4 * np.abs(grid.price).max() + 1
         self._workspace = new_workspace(site)._replace(
             **dict(zip(present._fields[:6], present[:6], strict=True))
         )
@@ -128,7 +128,7 @@ class Rescheduler:
             lead = earlier._replace(load_kw=np.maximum(load_kw, earlier.load_kw), caps_kw=caps_kw)
             eased = self._pass(lead, self._margins.hedged_kwh)
             kept = kept if self._beats(kept, eased) else eased
-        gain = self._total(kept) - bill(grid, load_kw) - self._loss_price * flow.charging.loss
+        gain = self._total(kept) - bill(grid, load_kw) - self._price_of(flow.charging.loss)
         if not kept.short_kwh and gain <= _WORTHWHILE * abs(kept.cost) + 1e-6:
             return kept
         lead = self._lead(flow.charging.kw, load_kw)
@@ -158,7 +158,7 @@ class Rescheduler:
             nonlocal best
             attempt = self._pass(lead, hedged_kwh, more_load, more_peak)
             best = attempt if self._beats(attempt, best) else best
-            return self._serves(attempt)
+            return self._serves(attempt, self._margins.excused_kwh * (more_peak > 0))
 
         def hurry() -> bool:
             return over() and best.short_kwh <= self.soonest.short_kwh + _NO_KWH
@@ -167,9 +167,10 @@ class Rescheduler:
             return self._ahead(lead, best, over) if self._is_cautious else best
         if not self._is_cautious and serves(np.inf):
             _least(serves, _MORE_LOAD, over)
-        else:
+        elif not (grid.demand_price and self._serves(best, self._margins.excused_kwh)):
             # The peak must rise at least by what is lacking, spread over all of the time.
-            least = (best.loss - self._reachable.loss) / grid.edges[-1] / self._scale_kw(lead)
+            lack_kwh = best.loss - self._reachable.loss - self._margins.excused_kwh
+            least = lack_kwh / grid.edges[-1] / self._scale_kw(lead)
             steps = [share for share in _MORE_PEAK if share >= least and grid.demand_price]
             if not _least(partial(serves, np.inf), steps, hurry, max(least, 0)):
                 best = self._reachable if self._beats(self._reachable, best) else best
@@ -216,7 +217,8 @@ class Rescheduler:
         highest_kw = lead.load_kw.max(initial=0, where=np.isfinite(lead.load_kw))
         return float(highest_kw or self._site.vehicles["max_kw"].max(initial=0) or 1.0)
 
-    def _serves(self, attempt: Rescheduled) -> bool:
+    def _serves(self, attempt: Rescheduled, excused_kwh: float = 0.0) -> bool:
+        attempt = replace(attempt, loss=max(attempt.loss - excused_kwh, 0.0))
         return not (attempt.short_kwh or attempt.loss) or attempt.serves_as_well_as(self._reachable)
 
     @cached_property
@@ -229,7 +231,13 @@ class Rescheduler:
         return self._pass(lead, self._margins.hedged_kwh)
 
     def _total(self, attempt: Rescheduled) -> float:
-        return float(attempt.cost + self._loss_price * attempt.loss)
+        return attempt.cost + self._price_of(attempt.loss)
+
+    def _price_of(self, loss: float) -> float:
+        """More than any energy costs and, beyond what is excused, than a higher peak does."""
+        grid, unexcused = self._grid, max(loss - self._margins.excused_kwh, 0.0)
+        per_kwh = 4 * float(np.abs(grid.price).max()) or 1.0
+        return per_kwh * loss + grid.demand_price / _LEAST_PEAK_HOURS * unexcused
 
     def _beats(self, attempt: Rescheduled, other: Rescheduled, by_share: float = 0.0) -> bool:
         if abs(attempt.short_kwh - other.short_kwh) > _NO_KWH:

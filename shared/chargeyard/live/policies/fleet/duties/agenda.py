@@ -25,8 +25,8 @@ from chargeyard.live.site.timeline import HOUR, MOMENT
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.charging.rolling import Rescheduled
 
-# Charging is worked out this far ahead: through tonight and all of tomorrow.
-_LOOK_AHEAD_SECONDS = 36 * HOUR
+# Charging is worked out this far ahead: a day, also one on which the clocks go back.
+_LOOK_AHEAD_SECONDS = 25 * HOUR
 
 Chains = Mapping[str, Chain]
 
@@ -60,7 +60,7 @@ class Agenda:
         self.attempt: Rescheduled | None = None  # the charging, if this turn has worked it out
         self.margins = TripMargins(site)
         self._levels: dict[str, list[float]] = {}
-        self._until = min(end, site.now + look_ahead_seconds)
+        self.until = min(end, site.now + look_ahead_seconds)
 
     def levels_kwh(self, name: str) -> list[float]:
         """By stay, what the vehicle's battery will hold at its end."""
@@ -79,7 +79,7 @@ class Agenda:
                 zip(self.days[name].stays, self.levels_kwh(name), strict=True) if chain else ()
             ):
                 late = is_late(self.site, stay)
-                short = is_short(stay, level) and stay.end <= self._until
+                short = is_short(stay, level) and stay.end <= self.until
                 if stay.trip and (late or (short and stay.trip.key not in self.delayed)):
                     yield Failure(stay.trip, name, late)
                     break
@@ -104,20 +104,20 @@ class Agenda:
         """The same, were these vehicles to have these trips."""
         days = self.days | {n: day_of(self.site, n, chain, self.end) for n, chain in chains.items()}
         duties = {name: self._duty(days[name]) for name in self._electric}
-        return ChargingTables(self.site, duties, self._until)
+        return ChargingTables(self.site, duties, self.until)
 
     def recharge(self, attempt: Rescheduled) -> None:
         """Take over a schedule that `tables` has found."""
         for name, blocks in self.tables.blocks(attempt).items():
-            self.blocks[name] = [*blocks, *within(self.blocks[name], self._until, NEVER)]
+            self.blocks[name] = [*blocks, *within(self.blocks[name], self.until, NEVER)]
         self.attempt = attempt
         self.changed()
 
     def remember(self) -> None:
         """Make the charging that was worked out the site's schedule."""
         site, memory = self.site, self.site.state.policy.fleet
-        memory.blocks = {n: within(self.blocks[n], site.now, self._until) for n in self._electric}
-        memory.blocks_until = self._until
+        memory.blocks = {n: within(self.blocks[n], site.now, self.until) for n in self._electric}
+        memory.blocks_until = self.until
 
     def due_kwh(self, day: VehicleDay) -> float:
         """One that is away at the end has no level to meet."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from chargeyard.live.outlook.stays import Stay
 from chargeyard.live.site.memory import Expectation, TripErrors
+from chargeyard.live.site.timeline import HOUR
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.toolkit.arrays import Floats
 
@@ -15,6 +16,9 @@ _NOT_LOW = 1.5  # on top of what the trip needs, so that few come back under min
 _NOT_FLAT = 3.5  # on top of the trip alone, so that none runs out on the road
 _AHEAD = 0.6  # of all coming trips together, so that their errors need no new peak
 _FAR_AHEAD = 3.0  # a kWh bought early costs cents, and one that lifts the peak many times that
+# In the last hours a little more energy takes much more power. So much of a day's energy can wait.
+_EXCUSED_SHARE = 0.004
+_LAST_SECONDS = 6 * HOUR
 _KEPT_PER_TRIP = 0.99  # so the last hundred trips or so count
 _FEW_TRIPS = 4  # so few say nothing of the rest
 _SURE = 2.0  # standard errors
@@ -49,6 +53,13 @@ class TripMargins:
         deviation = self._spread * math.hypot(*(kwh for row in trips_kwh for kwh in row))
         share = deviation / (totals.sum() or 1.0)
         return totals * (self._bias + _AHEAD * share), totals * (self._bias + _FAR_AHEAD * share)
+
+
+def excused_kwh(site: LiveSite, until: float) -> float:
+    """What the batteries may lack at that time rather than have a month's peak raised for it."""
+    last_hours = site.due(until - _LAST_SECONDS)
+    goes_on = until < site.state.plan.end
+    return _EXCUSED_SHARE * sum(site.state.past_kwh.values()) if last_hours or goes_on else 0.0
 
 
 def observe(site: LiveSite) -> bool:

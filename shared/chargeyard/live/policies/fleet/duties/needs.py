@@ -7,7 +7,7 @@ import numpy as np
 
 from chargeyard.live.answer import Block
 from chargeyard.live.outlook.stays import Stay, VehicleDay, drawn_kwh
-from chargeyard.live.policies.fleet.duties.margins import TripMargins
+from chargeyard.live.policies.fleet.duties.margins import TripMargins, excused_kwh
 from chargeyard.live.policies.fleet.duties.slots import slots_within
 from chargeyard.live.site.timeline import HOUR, MOMENT
 from chargeyard.live.site.view import LiveSite
@@ -82,7 +82,7 @@ def needs_of_duties(site: LiveSite, duties: Sequence[Duty], edges: Floats) -> tu
         for more_kwh in margins.hedges_kwh(trips_kwh)
     )
     stays["most_kwh"] = _with_last_drop(site, bare)
-    return bare, Margins(safe_kwh, hedged_kwh, cautious_kwh)
+    return bare, Margins(safe_kwh, hedged_kwh, cautious_kwh, excused_kwh(site, float(edges[-1])))
 
 
 def _vehicles(site: LiveSite, duties: Sequence[Duty]) -> Table:

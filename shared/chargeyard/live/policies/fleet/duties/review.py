@@ -117,7 +117,7 @@ def plan_wanted(agenda: Agenda) -> str:
         reason = f"trip {lost[0].trip.id!r} has no vehicle"
     elif ahead and agenda.delayed:
         reason = "a trip will leave late"
-    elif ahead and short:
+    elif ahead and short and agenda.until >= agenda.end:
         reason = f"{short[0]!r} will end the day short"
     elif ahead and any(kind.endswith("service") for kind in _kinds(site)):
         reason = "equipment has gone out of service or come back"
