@@ -25,8 +25,8 @@ TITLE = "A depot in operation"
 
 _SEEDS = 5
 _WEEK_HINDSIGHT_SECONDS = 30
-_NIGHTLY = DailyTimes(plan_at=clock(20), horizon_start=clock(5))
 _ERRORS = (Errors(10, 10), Errors(20, 20))
+_WEEKS = ((72, _ERRORS[0]), (72, _ERRORS[1]), (24, _ERRORS[0]))
 _BREAKDOWNS = Errors(10, 10, charger_faults=10, vehicle_faults=4)
 
 
@@ -55,7 +55,9 @@ def run() -> str:
         _row(e, [_day(day, plan, e, seed) for seed in range(_SEEDS)])
         for e in (*_ERRORS, _BREAKDOWNS)
     ]
-    weeks = [_row(errors, [_week(week, errors)]) for errors in _ERRORS]
+    weeks = [
+        [f"{hours} h", *_row(errors, [_week(week, errors, hours)])] for hours, errors in _WEEKS
+    ]
     return f"""
 The Michigan timetable with 50 buses and 18 chargers is replayed under `follow-plan`. Errors are the
 standard deviations of each trip's end and energy. Hindsight is `auto` on the day as it went, and
@@ -79,7 +81,7 @@ With no errors, against a plan of {plan.summary.cost:,.0f}:
 Each day is planned at 20:00 from 05:00, and demand is billed on 15-minute means. Hindsight gets
 {_WEEK_HINDSIGHT_SECONDS} s for the whole week. The replay's time includes the nightly plans.
 
-{table(header, weeks)}
+{table(["Each plan reaches", *header], weeks)}
 """
 
 
@@ -89,9 +91,9 @@ def _day(day: Problem, plan: Plan, errors: Errors, seed: int) -> _Result:
     return _compared(day, done, errors, seed, time.perf_counter() - started, PLANNING_SECONDS)
 
 
-def _week(week: Problem, errors: Errors) -> _Result:
+def _week(week: Problem, errors: Errors, hours: int) -> _Result:
     started = time.perf_counter()
-    done = simulate(week, nightly=_NIGHTLY, errors=errors)
+    done = simulate(week, nightly=DailyTimes(clock(20), clock(5), hours), errors=errors)
     return _compared(week, done, errors, 0, time.perf_counter() - started, _WEEK_HINDSIGHT_SECONDS)
 
 

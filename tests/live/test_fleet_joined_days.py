@@ -76,7 +76,7 @@ def test_a_trip_that_is_under_way_when_the_site_goes_live_carries_over(reported)
     assert depot.driver("day") == "a"
 
 
-def test_a_plan_for_many_days_is_worked_out_a_day_and_a_half_at_a_time():
+def test_a_plan_for_many_days_is_worked_out_a_day_at_a_time():
     depot = LiveDepot([ev("a", initial_percent=60)])
     depot.plan(0, 96, *(trip(f"t{day}", 24 * day + 6, 24 * day + 18, 50) for day in range(4)))
     for day in range(4):

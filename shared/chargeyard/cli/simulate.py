@@ -64,7 +64,7 @@ class _Day:
             metavar="N",
             help=f"How far each of those plans reaches. Default: {_HORIZON_HOURS}.",
             min=24,
-            max=168,
+            max=167,
         ),
     ] = None
     seed: Annotated[int, _number("N", "For errors and policies that draw lots.", 2**31 - 1)] = 0

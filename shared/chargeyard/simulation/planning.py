@@ -20,7 +20,7 @@ from chargeyard.solvers.solve import solve
 
 PLANNING_SECONDS = 10.0
 _REVISION_SECONDS = 2.0
-_AGAIN_SHARE = 0.4  # of PLANNING_SECONDS, for a night's plan that is made again from the last
+_AGAIN_SHARE = 0.25  # of PLANNING_SECONDS, for a night's plan that is made again from the last
 _ARRIVES_AFTER_SECONDS = 30  # on the site's clock
 _BETWEEN_CHECKS_SECONDS = HOUR
 
