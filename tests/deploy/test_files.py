@@ -18,7 +18,7 @@ from tests.deploy.described import DEPLOY, ROOT, instructions, load, require
 
 KERNEL = """
 from numba.core.registry import cpu_target
-from chargeyard.solvers.jit import kernel
+from chargeyard.solvers.toolkit.jit import kernel
 
 @kernel
 def double(x):

@@ -259,6 +259,18 @@ def test_without_a_live_site_a_date_starts_where_the_plan_before_it_ends(depot):
     assert 50 <= bus.initial_percent <= 60
 
 
+def test_levels_uploaded_for_the_date_outrank_the_plan_before_it(depot):
+    tomorrow = DAY + timedelta(days=1)
+    depot.client.intake.put_vehicles("north", [ev("bus", initial_percent=90)])
+    depot.client.intake.put_vehicles("north", [ev("bus", initial_percent=35)], tomorrow)
+    depot.prices(0, 72)
+    depot.trips(DAY)
+    depot.trips(tomorrow)
+    depot.tick(local(-4))
+    work_off(depot.store)
+    assert depot.problem(depot.tick(local(20))[-1]).fleet.vehicles[0].initial_percent == 35
+
+
 def outlook(depot, hour, percent, peak_kw=0):
     """As dispatch stores it: the bus will charge 10 kWh before 04:00."""
     horizon = {"start": local(hour), "end": local(4), "step_minutes": 15}

@@ -7,7 +7,7 @@ from chargeyard.model import Plan, Problem
 from chargeyard.model.parse import parse
 from chargeyard.nightly.dates import PlanningDay
 from chargeyard.nightly.joining import Running
-from chargeyard.records import plans
+from chargeyard.records import inputs, plans
 from chargeyard.records.levels import read_levels
 from chargeyard.records.outlooks import read_outlook
 from chargeyard.runtime.store import Store, read
@@ -39,7 +39,9 @@ def running_before(
     if known := _at_levels(own, [*record.levels, *levels.values()], oldest):
         return known, Plan()
     if stored := plans.load(store, previous_job_id(store, site_id, day)):
-        return model_of(stored[0]), plan_of(stored[1])
+        before = model_of(stored[0])
+        stated = store.exists(inputs.vehicles_key(site_id, day.date))
+        return _without_levels(before) if stated else before, plan_of(stored[1])
     return None
 
 
@@ -53,6 +55,14 @@ def previous_job_id(store: Store, site_id: str, day: PlanningDay) -> str:
 def model_of(problem: problem_pb2.Problem) -> Problem:
     """A problem that is only read from, and so need not obey the rules for one to be solved."""
     return parse(Problem, to_data(problem))
+
+
+def _without_levels(problem: Problem) -> Problem:
+    """Levels that were uploaded for this very date outrank those of a plan that nobody watched."""
+    assert problem.fleet is not None
+    vehicles = tuple(v.model_copy(update={"battery_kwh": None}) for v in problem.fleet.vehicles)
+    fleet = problem.fleet.model_copy(update={"vehicles": vehicles})
+    return problem.model_copy(update={"fleet": fleet})
 
 
 def _at_levels(own: Problem, levels: Iterable[BatteryLevel], oldest: datetime) -> Problem | None:
