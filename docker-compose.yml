@@ -79,6 +79,15 @@ services:
     environment: {<<: *settings, CHARGEYARD_PORT: "50053"}
     ports: ["127.0.0.1:50053:50053"]
 
+  gateway:
+    <<: *role
+    command: [run, gateway]
+    environment:
+      <<: *settings
+      CHARGEYARD_OCPP_PORT: "9000"
+      CHARGEYARD_DISPATCH_ADDRESS: dispatch:50053
+    ports: ["127.0.0.1:9000:9000"]
+
   worker:
     <<: *role
     command: [run, worker]

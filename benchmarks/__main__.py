@@ -28,6 +28,7 @@ NAMES = (
     "live_fleet",
     "equipment",
     "dispatch",
+    "gateway",
     "operations",
     "bills",
     "small_files",

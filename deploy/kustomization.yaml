@@ -11,6 +11,7 @@ resources:
   - kubernetes/intake.yaml
   - kubernetes/planner.yaml
   - kubernetes/dispatch.yaml
+  - kubernetes/gateway.yaml
   - kubernetes/worker.yaml
   - kubernetes/beat.yaml
   - kubernetes/network.yaml

@@ -252,3 +252,31 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "Over 1% of reports of events take more than 250 ms."}
+
+  - name: stations that stay away, refusals that go on, and a gateway that goes
+    interval: 1m
+    input_series:
+      - {series: 'chargeyard_gateway_known_stations{instance="a"}', values: 5x29 stale}
+      - {series: 'chargeyard_gateway_known_stations{instance="b"}', values: 5x29 stale}
+      - {series: 'chargeyard_gateway_connected_stations{instance="a"}', values: 3x29 stale}
+      - {series: 'chargeyard_gateway_connected_stations{instance="b"}', values: 2x14 0x14 stale}
+      - {series: 'chargeyard_gateway_profiles_total{outcome="refused"}', values: 0 1x13 2+1x14}
+    alert_rule_test:
+      - {alertname: ChargeyardStationsDisconnected, eval_time: 14m, exp_alerts: []}
+      - {alertname: ChargeyardProfilesRefused, eval_time: 14m, exp_alerts: []}
+      - {alertname: ChargeyardGatewayDown, eval_time: 29m, exp_alerts: []}
+      - alertname: ChargeyardStationsDisconnected
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Stations that are not connected: 2."}
+      - alertname: ChargeyardProfilesRefused
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: A station keeps refusing or not answering charging profiles.}
+      - alertname: ChargeyardGatewayDown
+        eval_time: 33m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: No gateway is running.}

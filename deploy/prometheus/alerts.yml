@@ -139,3 +139,26 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: Over 1% of reports of events take more than 250 ms.}
+
+  - name: chargeyard-gateway
+    rules:
+      # The gateway is optional, so only one that has had stations is missed.
+      - alert: ChargeyardGatewayDown
+        expr: >-
+          max(max_over_time(chargeyard_gateway_known_stations[1d]))
+          * (absent(chargeyard_gateway_known_stations) or vector(0)) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: No gateway is running.}
+
+      - alert: ChargeyardStationsDisconnected
+        expr: max(chargeyard_gateway_known_stations) - sum(chargeyard_gateway_connected_stations) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Stations that are not connected: {{ $value }}."}
+
+      - alert: ChargeyardProfilesRefused
+        expr: sum(increase(chargeyard_gateway_profiles_total{outcome!="accepted"}[5m])) > 0
+        for: 10m  # longer than the range, so a single refusal passes
+        labels: {severity: warning}
+        annotations: {summary: A station keeps refusing or not answering charging profiles.}

@@ -12,6 +12,8 @@ scrape_configs:
     dns_sd_configs: [{names: [planner], type: A, port: 9464}]
   - job_name: dispatch
     dns_sd_configs: [{names: [dispatch], type: A, port: 9464}]
+  - job_name: gateway
+    dns_sd_configs: [{names: [gateway], type: A, port: 9464}]
   - job_name: worker
     dns_sd_configs: [{names: [worker], type: A, port: 9464}]
   - job_name: beat

@@ -25,7 +25,7 @@ from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_state_pb2 import Outcome, SiteUpdate
 from chargeyard.wire.bridge import plan_of, problem_of, to_data, to_message, with_field
 from chargeyard.wire.statuses import not_found
-from chargeyard_dispatch import days, metrics, profiles
+from chargeyard_dispatch import days, metrics, profiles, stations
 from chargeyard_dispatch.clockwork import Clockwork
 from chargeyard_dispatch.outlooks import OutlookWriter, outlook_of
 from chargeyard_dispatch.plans import PlanCourier
@@ -120,6 +120,17 @@ class Dispatch:
             raise not_found("plan at this site of the job", request.job_id)
         now = instant(self._runner.now())
         return profiles.export_plan(problem_of(stored[0]), plan_of(stored[1]), request, now)
+
+    @reads("site_id")
+    def ListStations(self, request: pb.ListStationsRequest, _: Call) -> pb.ListStationsResponse:
+        config = self._runner.present(request.site_id).dispatcher.site.config
+        listed = stations.listed(self._store, config)
+        return pb.ListStationsResponse(stations=listed, site_id=request.site_id)
+
+    @writes("site_id")
+    def TestStation(self, request: pb.TestStationRequest, call: Call) -> pb.TestStationResponse:
+        config = self._runner.present(request.site_id).dispatcher.site.config
+        return pb.TestStationResponse(test=stations.test(self._store, config, request, call.active))
 
     @reads(None)
     def Route(self, request: pb.RouteRequest, call: Call) -> pb.RouteResponse:

@@ -23,6 +23,7 @@ _MODULES = (
     "simulate",
     "stress",
     "ocpp",
+    "emulate",
     "up",
     "admin",
 )

@@ -25,6 +25,7 @@ class _Role(StrEnum):
     INTAKE = "intake"
     PLANNER = "planner"
     DISPATCH = "dispatch"
+    GATEWAY = "gateway"
     WORKER = "worker"
     BEAT = "beat"
 
@@ -43,6 +44,16 @@ def up(
             help="Intake's port. Planner and dispatch take the next two.",
         ),
     ] = addresses.DEFAULT_PORT,
+    ocpp_port: Annotated[
+        int | None,
+        typer.Option(
+            metavar="PORT",
+            min=1,
+            max=65535,
+            envvar="CHARGEYARD_OCPP_PORT",
+            help="Also run the gateway, to which chargers connect here.",
+        ),
+    ] = None,
     workers: Annotated[
         int, typer.Option(metavar="N", min=0, max=256, help="Jobs to solve at once.")
     ] = 1,
@@ -57,15 +68,18 @@ def up(
     settings = Settings.load()
 
     def on_ready() -> None:
-        places = (
+        places = [
             f"{name} {addresses.join(settings.host, addresses.port_of(name, port))}"
             for name in addresses.SERVICES
-        )
+        ]
+        if ocpp_port:
+            scheme = "wss" if settings.tls_cert else "ws"
+            places.append(f"gateway {scheme}://{addresses.join(settings.host, ocpp_port)}")
         logs = "" if show_logs else f"; logs are in {data / 'logs'}"
         say(f"Metrics endpoints are listed in {data / 'targets.json'}{logs}.")
         print(f"ready: {', '.join(places)}", flush=True)
 
-    Stack(settings, data, show_logs=show_logs).run(port, workers, on_ready, say)
+    Stack(settings, data, show_logs=show_logs).run(port, workers, on_ready, say, ocpp_port)
 
 
 @app.command()

@@ -16,7 +16,7 @@ from chargeyard.wire.statuses import ServiceError, error_of
 Q = TypeVar("Q")
 A = TypeVar("A")
 
-_OPTIONS = (
+CHANNEL_OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.max_send_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -50,7 +50,7 @@ class Connection:
             raise invalid("token", "holds characters that no token has")
         self._headers = (("authorization", f"Bearer {token}"),) if token else ()
         local = addresses.is_loopback(addresses.split(address)[0])
-        options = (*_OPTIONS, ("grpc.enable_http_proxy", int(not local)))
+        options = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not local)))
         if tls is None:
             self.channel = grpc.insecure_channel(address, options)
         else:

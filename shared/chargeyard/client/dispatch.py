@@ -14,6 +14,7 @@ from chargeyard.v1 import dispatch_pb2 as pb
 from chargeyard.v1.dispatch_events_pb2 import Event
 from chargeyard.v1.dispatch_pb2_grpc import DispatchServiceStub
 from chargeyard.v1.dispatch_state_pb2 import LiveDay, SiteConfig, SiteUpdate
+from chargeyard.v1.stations_pb2 import LimitTest, StationStatus
 from chargeyard.wire.bridge import plan_of, to_data, to_message
 from chargeyard.wire.statuses import ServiceError
 
@@ -115,6 +116,28 @@ class DispatchClient:
         """A job's plan as OCPP requests."""
         fields = {"site_id": site_id, "job_id": job_id, "settings": settings, "chargers": chargers}
         return self._call(self._stub.ExportPlan, to_message(fields, pb.ExportPlanRequest))
+
+    def list_stations(self, site_id: str) -> list[StationStatus]:
+        """Which of a site's OCPP stations are connected and steerable."""
+        request = pb.ListStationsRequest(site_id=site_id)
+        return list(self._call(self._stub.ListStations, request).stations)
+
+    def test_station(
+        self,
+        site_id: str,
+        station_id: str,
+        *,
+        connector_id: int | None = None,
+        wait_seconds: float | None = None,
+    ) -> LimitTest:
+        """Lower one connector's limit until its meter follows, and restore it."""
+        request = pb.TestStationRequest(
+            site_id=site_id,
+            station_id=station_id,
+            connector_id=connector_id,
+            wait_seconds=wait_seconds,
+        )
+        return self._call(self._stub.TestStation, request).test
 
     def route(
         self,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from chargeyard.live.stations import ChargingStation, DefaultNeed, IdTag, station_faults
 from chargeyard.model import Booking, Fault, Fleet, Horizon, Parking, Problem, Site, Tariff
 from chargeyard.model.base import Id, Model, NonNegative, Percent, Positive
 from chargeyard.model.errors import InvalidInputError
@@ -58,6 +59,9 @@ class SiteConfig(Model):
     preheat_shortfall_percent: Annotated[float, Field(ge=0, le=20)] = 2
     never_pause_vehicle_ids: Annotated[tuple[Id, ...], Field(max_length=MAX_VEHICLES)] = ()
     charger_traits: Annotated[tuple[ChargerTraits, ...], Field(max_length=MAX_VEHICLES)] = ()
+    stations: Annotated[tuple[ChargingStation, ...], Field(max_length=MAX_VEHICLES)] = ()
+    default_need: DefaultNeed | None = None
+    id_tags: tuple[IdTag, ...] = ()
 
     def as_problem(self) -> Problem:
         """The site as a problem without work, to which the rules for problems apply."""
@@ -99,6 +103,9 @@ def _faults(config: SiteConfig) -> Iterator[Fault]:
                 f"charger_traits[{index}].charger_id", f"{name!r} is unknown or listed twice"
             )
         unlisted.discard(name)
+    yield from station_faults(config.stations, config.id_tags, config.site, vehicle_ids)
+    if config.stations and config.replay:
+        yield Fault("stations", "cannot connect to a replay")
     if config.default_kw and not config.site.chargers:
         yield Fault("default_kw", "needs site.chargers, so that it can be counted for each")
 

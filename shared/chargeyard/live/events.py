@@ -94,6 +94,8 @@ class ChargerOffline(Model):
     """A charger no longer takes setpoints."""
 
     charger_id: Id
+    unlimited: bool = False
+    held_kw: NonNegative | None = None
 
 
 class ChargerOnline(Model):

@@ -12,6 +12,7 @@ MODULES = {
     "intake": "chargeyard_intake",
     "planner": "chargeyard_planner",
     "dispatch": "chargeyard_dispatch",
+    "gateway": "chargeyard_gateway",
     "worker": "chargeyard_planner.worker",
     "beat": "chargeyard_planner.nightly",
 }

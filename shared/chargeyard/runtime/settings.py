@@ -40,6 +40,10 @@ class Settings(BaseSettings):
     tls_key: FilePath | None = None
     tls_client_ca: FilePath | None = None
 
+    ocpp_port: Port = 9000
+    dispatch_address: str = "127.0.0.1:50053"
+    dispatch_ca: FilePath | None = None
+
     max_calls: Count = 64
     max_streams: Count = 256
     max_queued_jobs: Count = 10_000

@@ -19,6 +19,7 @@ import redis
 from pydantic import SecretStr
 
 from chargeyard.model import ChargeyardError
+from chargeyard.model.errors import invalid
 from chargeyard.runtime import processes
 from chargeyard.runtime.server import check_exposure
 from chargeyard.runtime.settings import Settings, variable
@@ -45,7 +46,12 @@ class Stack:
         self._signals = 0
 
     def run(
-        self, port: int, workers: int, on_ready: Callable[[], None], say: Callable[[str], None]
+        self,
+        port: int,
+        workers: int,
+        on_ready: Callable[[], None],
+        say: Callable[[str], None],
+        ocpp_port: int | None = None,
     ) -> None:
         """Start everything, keep it running until SIGINT or SIGTERM, and stop it."""
         check_exposure(self._settings)
@@ -57,7 +63,7 @@ class Stack:
             self._catch_signals()
             held.enter_context(self.store(lock, say))
             try:
-                self._start(port, workers, lock)
+                self._start(port, workers, lock, ocpp_port)
                 if self._wait_until(lambda: all(map(self._healthy, self._metrics_ports.values()))):
                     on_ready()
                 self._supervise(say)
@@ -113,29 +119,45 @@ class Stack:
             store.delete(NAMESPACE)  # As `reachable` does, but with the cause.
         return store
 
-    def _start(self, port: int, workers: int, lock: int) -> None:
+    def _start(self, port: int, workers: int, lock: int, ocpp_port: int | None) -> None:
         for name in addresses.SERVICES:
             _require_free(self._settings.host, addresses.port_of(name, port), "--port")
         roles = {name: name for name in (*addresses.SERVICES, "beat")}
         roles |= {f"worker-{number}": "worker" for number in range(1, workers + 1)}
-        self._metrics_ports = dict(zip(roles, self._choose_ports(len(roles), port), strict=True))
+        ours = {addresses.port_of(name, port) for name in addresses.SERVICES}
+        if ocpp_port in ours:
+            raise invalid("--ocpp-port", f"{ocpp_port} is one of the three that --port takes")
+        if ocpp_port:
+            _require_free(self._settings.host, ocpp_port, "--ocpp-port")
+            roles["gateway"] = "gateway"
+            ours.add(ocpp_port)
+        self._metrics_ports = dict(zip(roles, self._choose_ports(len(roles), ours), strict=True))
         for name, role in roles.items():
-            own = {"host": self._settings.host, "metrics_port": self._metrics_ports[name]}
+            own: dict[str, object] = {
+                "host": self._settings.host,
+                "metrics_port": self._metrics_ports[name],
+            }
             if role in addresses.SERVICES:
                 own["port"] = addresses.port_of(role, port)
+            if role == "gateway":
+                host, dispatch_port = (
+                    _local(self._settings.host),
+                    addresses.port_of("dispatch", port),
+                )
+                own["ocpp_port"] = ocpp_port
+                own["dispatch_address"] = addresses.join(host, dispatch_port)
             variables = self._variables | {variable(k): str(value) for k, value in own.items()}
             command = processes.python(processes.MODULES[role])
             self._children.append(Child(name, command, self._log(name), variables, [lock]))
         self._describe()
 
-    def _choose_ports(self, count: int, intake_port: int) -> list[int]:
+    def _choose_ports(self, count: int, ours: set[int]) -> list[int]:
         """Consecutive ports if the first is set, or else free ones, which no other stack has."""
         if (first := self._settings.metrics_port) is not None:
             ports = list(range(first, first + count))
             for port in ports:  # Another stack there would pass the health check in our place.
                 _require_free(self._settings.metrics_host, port, variable("metrics_port"))
             return ports
-        ours = {addresses.port_of(name, intake_port) for name in addresses.SERVICES}
         with ExitStack() as held:
             probes = [held.enter_context(socket.socket()) for _ in range(count + len(ours))]
             for probe in probes:
@@ -176,8 +198,7 @@ class Stack:
             return False
 
     def _metrics_host(self) -> str:
-        host = self._settings.metrics_host
-        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        return _local(self._settings.metrics_host)
 
     def _describe(self) -> None:
         targets = [
@@ -208,6 +229,11 @@ class Stack:
 
     def _on_signal(self, *_: object) -> None:
         self._signals += 1
+
+
+def _local(host: str) -> str:
+    """Where this machine reaches a process that listens on the host."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
 
 
 def _require_free(host: str, port: int, remedy: str) -> None:

@@ -521,18 +521,32 @@ class ChargerOffline(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CHARGER_ID_FIELD_NUMBER: _builtins.int
+    UNLIMITED_FIELD_NUMBER: _builtins.int
+    HELD_KW_FIELD_NUMBER: _builtins.int
     charger_id: _builtins.str
     """The charger or, where the site lists none, the car. Required."""
+    unlimited: _builtins.bool
+    """It holds no profile at all, so it counts as drawing its max_kw until it is online again. Only
+    where the site lists chargers. Default: false.
+    """
+    held_kw: _builtins.float
+    """kW on all its wires, 0 or more: the highest setpoint that it can still hold, if the sender knows.
+    Default: after a cut that it may have missed, the highest of all that have not expired.
+    """
     def __init__(
         self,
         *,
         charger_id: _builtins.str = ...,
+        unlimited: _builtins.bool = ...,
+        held_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_held_kw", b"_held_kw", "held_kw", b"held_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["charger_id", b"charger_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_held_kw", b"_held_kw", "charger_id", b"charger_id", "held_kw", b"held_kw", "unlimited", b"unlimited"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__held_kw: _TypeAlias = _typing.Literal["held_kw"]  # noqa: Y015
+    _WhichOneofArgType__held_kw: _TypeAlias = _typing.Literal["_held_kw", b"_held_kw"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__held_kw) -> _WhichOneofReturnType__held_kw | None: ...
 
 Global___ChargerOffline: _TypeAlias = ChargerOffline  # noqa: Y015
 

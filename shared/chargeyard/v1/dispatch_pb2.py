@@ -27,10 +27,11 @@ from chargeyard.v1 import dispatch_state_pb2 as chargeyard_dot_v1_dot_dispatch__
 from chargeyard.v1 import plan_pb2 as chargeyard_dot_v1_dot_plan__pb2
 from chargeyard.v1 import problem_pb2 as chargeyard_dot_v1_dot_problem__pb2
 from chargeyard.v1 import site_pb2 as chargeyard_dot_v1_dot_site__pb2
+from chargeyard.v1 import stations_pb2 as chargeyard_dot_v1_dot_stations__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x63hargeyard/v1/dispatch.proto\x12\rchargeyard.v1\x1a#chargeyard/v1/dispatch_events.proto\x1a\"chargeyard/v1/dispatch_state.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"T\n\x12PutLiveSiteRequest\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteConfig\x12\x13\n\x0bonly_if_new\x18\x02 \x01(\x08\"@\n\x13PutLiveSiteResponse\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\"%\n\x12GetLiveSiteRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"\xc7\x04\n\x13GetLiveSiteResponse\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteConfig\x12)\n\x06update\x18\x02 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\x12&\n\x04\x63\x61rs\x18\x03 \x03(\x0b\x32\x18.chargeyard.v1.CarStatus\x12.\n\x08vehicles\x18\x04 \x03(\x0b\x32\x1c.chargeyard.v1.VehicleStatus\x12.\n\x08\x63ircuits\x18\x05 \x03(\x0b\x32\x1c.chargeyard.v1.CircuitStatus\x12\x1b\n\x13offline_charger_ids\x18\x06 \x03(\t\x12)\n\x06totals\x18\x07 \x01(\x0b\x32\x19.chargeyard.v1.LiveTotals\x12/\n\tpast_load\x18\x08 \x03(\x0b\x32\x1c.chargeyard.v1.PowerInterval\x12\x33\n\rexpected_load\x18\t \x03(\x0b\x32\x1c.chargeyard.v1.PowerInterval\x12,\n\x08plan_end\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\ndepartures\x18\x0b \x03(\x0b\x32\x18.chargeyard.v1.Departure\x12\"\n\x1aout_of_service_charger_ids\x18\x0c \x03(\t\x12$\n\x06\x61lerts\x18\r \x03(\x0b\x32\x14.chargeyard.v1.Alert\"(\n\x15\x44\x65leteLiveSiteRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"\x18\n\x16\x44\x65leteLiveSiteResponse\"L\n\x13ReportEventsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12$\n\x06\x65vents\x18\x02 \x03(\x0b\x32\x14.chargeyard.v1.Event\"k\n\x14ReportEventsResponse\x12(\n\x08outcomes\x18\x01 \x03(\x0e\x32\x16.chargeyard.v1.Outcome\x12)\n\x06update\x18\x02 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\"&\n\x13GetRestOfDayRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"b\n\x14GetRestOfDayResponse\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.chargeyard.v1.Plan\"L\n\x12GetLiveDaysRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x12\n\nfirst_date\x18\x02 \x01(\t\x12\x11\n\tlast_date\x18\x03 \x01(\t\";\n\x13GetLiveDaysResponse\x12$\n\x04\x64\x61ys\x18\x01 \x03(\x0b\x32\x16.chargeyard.v1.LiveDay\"?\n\x15WatchSetpointsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x15\n\rafter_version\x18\x02 \x01(\x04\"P\n\x16WatchSetpointsResponse\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\x12\x0b\n\x03gap\x18\x02 \x01(\x08\"\x85\x03\n\x0f\x43hargerSettings\x12\x14\n\x07version\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x17\n\nstation_id\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x19\n\x0c\x63onnector_id\x18\x03 \x01(\x05H\x02\x88\x01\x01\x12\x11\n\x04unit\x18\x04 \x01(\tH\x03\x88\x01\x01\x12\x13\n\x06phases\x18\x05 \x01(\x05H\x04\x88\x01\x01\x12\x12\n\x05volts\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x18\n\x0bstack_level\x18\x07 \x01(\x05H\x06\x88\x01\x01\x12\x18\n\x0bmax_periods\x18\x08 \x01(\x05H\x07\x88\x01\x01\x12\x15\n\x08min_amps\x18\t \x01(\x01H\x08\x88\x01\x01\x12\x19\n\x0closs_percent\x18\n \x01(\x01H\t\x88\x01\x01\x42\n\n\x08_versionB\r\n\x0b_station_idB\x0f\n\r_connector_idB\x07\n\x05_unitB\t\n\x07_phasesB\x08\n\x06_voltsB\x0e\n\x0c_stack_levelB\x0e\n\x0c_max_periodsB\x0b\n\t_min_ampsB\x0f\n\r_loss_percent\"\x84\x01\n\x0f\x43hargingProfile\x12\x0f\n\x07plug_id\x18\x01 \x01(\t\x12\x17\n\nstation_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x0cpayload_json\x18\x03 \x01(\t\x12\x10\n\x08lost_kwh\x18\x04 \x01(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\tB\r\n\x0b_station_id\"\xfe\x02\n\x16\x45xportSetpointsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x30\n\x08settings\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings\x12\x45\n\x08\x63hargers\x18\x03 \x03(\x0b\x32\x33.chargeyard.v1.ExportSetpointsRequest.ChargersEntry\x12R\n\x0ftransaction_ids\x18\x04 \x03(\x0b\x32\x39.chargeyard.v1.ExportSetpointsRequest.TransactionIdsEntry\x1aO\n\rChargersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings:\x02\x38\x01\x1a\x35\n\x13TransactionIdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x8e\x01\n\x17\x45xportSetpointsResponse\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\x30\n\x08\x64\x65\x66\x61ults\x18\x02 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\x12\x30\n\x08profiles\x18\x03 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\"\xf9\x01\n\x11\x45xportPlanRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x0e\n\x06job_id\x18\x02 \x01(\t\x12\x30\n\x08settings\x18\x03 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings\x12@\n\x08\x63hargers\x18\x04 \x03(\x0b\x32..chargeyard.v1.ExportPlanRequest.ChargersEntry\x1aO\n\rChargersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings:\x02\x38\x01\"x\n\x12\x45xportPlanResponse\x12\x30\n\x08\x64\x65\x66\x61ults\x18\x01 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\x12\x30\n\x08profiles\x18\x02 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\"\x9d\x01\n\x0cRouteRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12\x13\n\x06method\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x1f\n\x12time_limit_seconds\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x04 \x01(\x05\x42\t\n\x07_methodB\x15\n\x13_time_limit_seconds\"2\n\rRouteResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.chargeyard.v1.Plan2\xfe\x06\n\x0f\x44ispatchService\x12T\n\x0bPutLiveSite\x12!.chargeyard.v1.PutLiveSiteRequest\x1a\".chargeyard.v1.PutLiveSiteResponse\x12T\n\x0bGetLiveSite\x12!.chargeyard.v1.GetLiveSiteRequest\x1a\".chargeyard.v1.GetLiveSiteResponse\x12]\n\x0e\x44\x65leteLiveSite\x12$.chargeyard.v1.DeleteLiveSiteRequest\x1a%.chargeyard.v1.DeleteLiveSiteResponse\x12W\n\x0cReportEvents\x12\".chargeyard.v1.ReportEventsRequest\x1a#.chargeyard.v1.ReportEventsResponse\x12W\n\x0cGetRestOfDay\x12\".chargeyard.v1.GetRestOfDayRequest\x1a#.chargeyard.v1.GetRestOfDayResponse\x12T\n\x0bGetLiveDays\x12!.chargeyard.v1.GetLiveDaysRequest\x1a\".chargeyard.v1.GetLiveDaysResponse\x12_\n\x0eWatchSetpoints\x12$.chargeyard.v1.WatchSetpointsRequest\x1a%.chargeyard.v1.WatchSetpointsResponse0\x01\x12`\n\x0f\x45xportSetpoints\x12%.chargeyard.v1.ExportSetpointsRequest\x1a&.chargeyard.v1.ExportSetpointsResponse\x12Q\n\nExportPlan\x12 .chargeyard.v1.ExportPlanRequest\x1a!.chargeyard.v1.ExportPlanResponse\x12\x42\n\x05Route\x12\x1b.chargeyard.v1.RouteRequest\x1a\x1c.chargeyard.v1.RouteResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x63hargeyard/v1/dispatch.proto\x12\rchargeyard.v1\x1a#chargeyard/v1/dispatch_events.proto\x1a\"chargeyard/v1/dispatch_state.proto\x1a\x18\x63hargeyard/v1/plan.proto\x1a\x1b\x63hargeyard/v1/problem.proto\x1a\x18\x63hargeyard/v1/site.proto\x1a\x1c\x63hargeyard/v1/stations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"T\n\x12PutLiveSiteRequest\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteConfig\x12\x13\n\x0bonly_if_new\x18\x02 \x01(\x08\"@\n\x13PutLiveSiteResponse\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\"%\n\x12GetLiveSiteRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"\xc7\x04\n\x13GetLiveSiteResponse\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteConfig\x12)\n\x06update\x18\x02 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\x12&\n\x04\x63\x61rs\x18\x03 \x03(\x0b\x32\x18.chargeyard.v1.CarStatus\x12.\n\x08vehicles\x18\x04 \x03(\x0b\x32\x1c.chargeyard.v1.VehicleStatus\x12.\n\x08\x63ircuits\x18\x05 \x03(\x0b\x32\x1c.chargeyard.v1.CircuitStatus\x12\x1b\n\x13offline_charger_ids\x18\x06 \x03(\t\x12)\n\x06totals\x18\x07 \x01(\x0b\x32\x19.chargeyard.v1.LiveTotals\x12/\n\tpast_load\x18\x08 \x03(\x0b\x32\x1c.chargeyard.v1.PowerInterval\x12\x33\n\rexpected_load\x18\t \x03(\x0b\x32\x1c.chargeyard.v1.PowerInterval\x12,\n\x08plan_end\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\ndepartures\x18\x0b \x03(\x0b\x32\x18.chargeyard.v1.Departure\x12\"\n\x1aout_of_service_charger_ids\x18\x0c \x03(\t\x12$\n\x06\x61lerts\x18\r \x03(\x0b\x32\x14.chargeyard.v1.Alert\"(\n\x15\x44\x65leteLiveSiteRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"\x18\n\x16\x44\x65leteLiveSiteResponse\"L\n\x13ReportEventsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12$\n\x06\x65vents\x18\x02 \x03(\x0b\x32\x14.chargeyard.v1.Event\"k\n\x14ReportEventsResponse\x12(\n\x08outcomes\x18\x01 \x03(\x0e\x32\x16.chargeyard.v1.Outcome\x12)\n\x06update\x18\x02 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\"&\n\x13GetRestOfDayRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"b\n\x14GetRestOfDayResponse\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.chargeyard.v1.Plan\"L\n\x12GetLiveDaysRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x12\n\nfirst_date\x18\x02 \x01(\t\x12\x11\n\tlast_date\x18\x03 \x01(\t\";\n\x13GetLiveDaysResponse\x12$\n\x04\x64\x61ys\x18\x01 \x03(\x0b\x32\x16.chargeyard.v1.LiveDay\"?\n\x15WatchSetpointsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x15\n\rafter_version\x18\x02 \x01(\x04\"P\n\x16WatchSetpointsResponse\x12)\n\x06update\x18\x01 \x01(\x0b\x32\x19.chargeyard.v1.SiteUpdate\x12\x0b\n\x03gap\x18\x02 \x01(\x08\"\x85\x03\n\x0f\x43hargerSettings\x12\x14\n\x07version\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x17\n\nstation_id\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x19\n\x0c\x63onnector_id\x18\x03 \x01(\x05H\x02\x88\x01\x01\x12\x11\n\x04unit\x18\x04 \x01(\tH\x03\x88\x01\x01\x12\x13\n\x06phases\x18\x05 \x01(\x05H\x04\x88\x01\x01\x12\x12\n\x05volts\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x18\n\x0bstack_level\x18\x07 \x01(\x05H\x06\x88\x01\x01\x12\x18\n\x0bmax_periods\x18\x08 \x01(\x05H\x07\x88\x01\x01\x12\x15\n\x08min_amps\x18\t \x01(\x01H\x08\x88\x01\x01\x12\x19\n\x0closs_percent\x18\n \x01(\x01H\t\x88\x01\x01\x42\n\n\x08_versionB\r\n\x0b_station_idB\x0f\n\r_connector_idB\x07\n\x05_unitB\t\n\x07_phasesB\x08\n\x06_voltsB\x0e\n\x0c_stack_levelB\x0e\n\x0c_max_periodsB\x0b\n\t_min_ampsB\x0f\n\r_loss_percent\"\x84\x01\n\x0f\x43hargingProfile\x12\x0f\n\x07plug_id\x18\x01 \x01(\t\x12\x17\n\nstation_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x0cpayload_json\x18\x03 \x01(\t\x12\x10\n\x08lost_kwh\x18\x04 \x01(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\tB\r\n\x0b_station_id\"\xfe\x02\n\x16\x45xportSetpointsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x30\n\x08settings\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings\x12\x45\n\x08\x63hargers\x18\x03 \x03(\x0b\x32\x33.chargeyard.v1.ExportSetpointsRequest.ChargersEntry\x12R\n\x0ftransaction_ids\x18\x04 \x03(\x0b\x32\x39.chargeyard.v1.ExportSetpointsRequest.TransactionIdsEntry\x1aO\n\rChargersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings:\x02\x38\x01\x1a\x35\n\x13TransactionIdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x8e\x01\n\x17\x45xportSetpointsResponse\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\x30\n\x08\x64\x65\x66\x61ults\x18\x02 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\x12\x30\n\x08profiles\x18\x03 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\"\xf9\x01\n\x11\x45xportPlanRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x0e\n\x06job_id\x18\x02 \x01(\t\x12\x30\n\x08settings\x18\x03 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings\x12@\n\x08\x63hargers\x18\x04 \x03(\x0b\x32..chargeyard.v1.ExportPlanRequest.ChargersEntry\x1aO\n\rChargersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.chargeyard.v1.ChargerSettings:\x02\x38\x01\"x\n\x12\x45xportPlanResponse\x12\x30\n\x08\x64\x65\x66\x61ults\x18\x01 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\x12\x30\n\x08profiles\x18\x02 \x03(\x0b\x32\x1e.chargeyard.v1.ChargingProfile\"&\n\x13ListStationsRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\"W\n\x14ListStationsResponse\x12.\n\x08stations\x18\x01 \x03(\x0b\x32\x1c.chargeyard.v1.StationStatus\x12\x0f\n\x07site_id\x18\x02 \x01(\t\"\x91\x01\n\x12TestStationRequest\x12\x0f\n\x07site_id\x18\x01 \x01(\t\x12\x12\n\nstation_id\x18\x02 \x01(\t\x12\x19\n\x0c\x63onnector_id\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12\x19\n\x0cwait_seconds\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x0f\n\r_connector_idB\x0f\n\r_wait_seconds\"=\n\x13TestStationResponse\x12&\n\x04test\x18\x01 \x01(\x0b\x32\x18.chargeyard.v1.LimitTest\"\x9d\x01\n\x0cRouteRequest\x12\'\n\x07problem\x18\x01 \x01(\x0b\x32\x16.chargeyard.v1.Problem\x12\x13\n\x06method\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x1f\n\x12time_limit_seconds\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x04 \x01(\x05\x42\t\n\x07_methodB\x15\n\x13_time_limit_seconds\"2\n\rRouteResponse\x12!\n\x04plan\x18\x01 \x01(\x0b\x32\x13.chargeyard.v1.Plan2\xad\x08\n\x0f\x44ispatchService\x12T\n\x0bPutLiveSite\x12!.chargeyard.v1.PutLiveSiteRequest\x1a\".chargeyard.v1.PutLiveSiteResponse\x12T\n\x0bGetLiveSite\x12!.chargeyard.v1.GetLiveSiteRequest\x1a\".chargeyard.v1.GetLiveSiteResponse\x12]\n\x0e\x44\x65leteLiveSite\x12$.chargeyard.v1.DeleteLiveSiteRequest\x1a%.chargeyard.v1.DeleteLiveSiteResponse\x12W\n\x0cReportEvents\x12\".chargeyard.v1.ReportEventsRequest\x1a#.chargeyard.v1.ReportEventsResponse\x12W\n\x0cGetRestOfDay\x12\".chargeyard.v1.GetRestOfDayRequest\x1a#.chargeyard.v1.GetRestOfDayResponse\x12T\n\x0bGetLiveDays\x12!.chargeyard.v1.GetLiveDaysRequest\x1a\".chargeyard.v1.GetLiveDaysResponse\x12_\n\x0eWatchSetpoints\x12$.chargeyard.v1.WatchSetpointsRequest\x1a%.chargeyard.v1.WatchSetpointsResponse0\x01\x12`\n\x0f\x45xportSetpoints\x12%.chargeyard.v1.ExportSetpointsRequest\x1a&.chargeyard.v1.ExportSetpointsResponse\x12Q\n\nExportPlan\x12 .chargeyard.v1.ExportPlanRequest\x1a!.chargeyard.v1.ExportPlanResponse\x12W\n\x0cListStations\x12\".chargeyard.v1.ListStationsRequest\x1a#.chargeyard.v1.ListStationsResponse\x12T\n\x0bTestStation\x12!.chargeyard.v1.TestStationRequest\x1a\".chargeyard.v1.TestStationResponse\x12\x42\n\x05Route\x12\x1b.chargeyard.v1.RouteRequest\x1a\x1c.chargeyard.v1.RouteResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,56 +44,64 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EXPORTSETPOINTSREQUEST_TRANSACTIONIDSENTRY']._serialized_options = b'8\001'
   _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._loaded_options = None
   _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._serialized_options = b'8\001'
-  _globals['_PUTLIVESITEREQUEST']._serialized_start=234
-  _globals['_PUTLIVESITEREQUEST']._serialized_end=318
-  _globals['_PUTLIVESITERESPONSE']._serialized_start=320
-  _globals['_PUTLIVESITERESPONSE']._serialized_end=384
-  _globals['_GETLIVESITEREQUEST']._serialized_start=386
-  _globals['_GETLIVESITEREQUEST']._serialized_end=423
-  _globals['_GETLIVESITERESPONSE']._serialized_start=426
-  _globals['_GETLIVESITERESPONSE']._serialized_end=1009
-  _globals['_DELETELIVESITEREQUEST']._serialized_start=1011
-  _globals['_DELETELIVESITEREQUEST']._serialized_end=1051
-  _globals['_DELETELIVESITERESPONSE']._serialized_start=1053
-  _globals['_DELETELIVESITERESPONSE']._serialized_end=1077
-  _globals['_REPORTEVENTSREQUEST']._serialized_start=1079
-  _globals['_REPORTEVENTSREQUEST']._serialized_end=1155
-  _globals['_REPORTEVENTSRESPONSE']._serialized_start=1157
-  _globals['_REPORTEVENTSRESPONSE']._serialized_end=1264
-  _globals['_GETRESTOFDAYREQUEST']._serialized_start=1266
-  _globals['_GETRESTOFDAYREQUEST']._serialized_end=1304
-  _globals['_GETRESTOFDAYRESPONSE']._serialized_start=1306
-  _globals['_GETRESTOFDAYRESPONSE']._serialized_end=1404
-  _globals['_GETLIVEDAYSREQUEST']._serialized_start=1406
-  _globals['_GETLIVEDAYSREQUEST']._serialized_end=1482
-  _globals['_GETLIVEDAYSRESPONSE']._serialized_start=1484
-  _globals['_GETLIVEDAYSRESPONSE']._serialized_end=1543
-  _globals['_WATCHSETPOINTSREQUEST']._serialized_start=1545
-  _globals['_WATCHSETPOINTSREQUEST']._serialized_end=1608
-  _globals['_WATCHSETPOINTSRESPONSE']._serialized_start=1610
-  _globals['_WATCHSETPOINTSRESPONSE']._serialized_end=1690
-  _globals['_CHARGERSETTINGS']._serialized_start=1693
-  _globals['_CHARGERSETTINGS']._serialized_end=2082
-  _globals['_CHARGINGPROFILE']._serialized_start=2085
-  _globals['_CHARGINGPROFILE']._serialized_end=2217
-  _globals['_EXPORTSETPOINTSREQUEST']._serialized_start=2220
-  _globals['_EXPORTSETPOINTSREQUEST']._serialized_end=2602
-  _globals['_EXPORTSETPOINTSREQUEST_CHARGERSENTRY']._serialized_start=2468
-  _globals['_EXPORTSETPOINTSREQUEST_CHARGERSENTRY']._serialized_end=2547
-  _globals['_EXPORTSETPOINTSREQUEST_TRANSACTIONIDSENTRY']._serialized_start=2549
-  _globals['_EXPORTSETPOINTSREQUEST_TRANSACTIONIDSENTRY']._serialized_end=2602
-  _globals['_EXPORTSETPOINTSRESPONSE']._serialized_start=2605
-  _globals['_EXPORTSETPOINTSRESPONSE']._serialized_end=2747
-  _globals['_EXPORTPLANREQUEST']._serialized_start=2750
-  _globals['_EXPORTPLANREQUEST']._serialized_end=2999
-  _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._serialized_start=2468
-  _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._serialized_end=2547
-  _globals['_EXPORTPLANRESPONSE']._serialized_start=3001
-  _globals['_EXPORTPLANRESPONSE']._serialized_end=3121
-  _globals['_ROUTEREQUEST']._serialized_start=3124
-  _globals['_ROUTEREQUEST']._serialized_end=3281
-  _globals['_ROUTERESPONSE']._serialized_start=3283
-  _globals['_ROUTERESPONSE']._serialized_end=3333
-  _globals['_DISPATCHSERVICE']._serialized_start=3336
-  _globals['_DISPATCHSERVICE']._serialized_end=4230
+  _globals['_PUTLIVESITEREQUEST']._serialized_start=264
+  _globals['_PUTLIVESITEREQUEST']._serialized_end=348
+  _globals['_PUTLIVESITERESPONSE']._serialized_start=350
+  _globals['_PUTLIVESITERESPONSE']._serialized_end=414
+  _globals['_GETLIVESITEREQUEST']._serialized_start=416
+  _globals['_GETLIVESITEREQUEST']._serialized_end=453
+  _globals['_GETLIVESITERESPONSE']._serialized_start=456
+  _globals['_GETLIVESITERESPONSE']._serialized_end=1039
+  _globals['_DELETELIVESITEREQUEST']._serialized_start=1041
+  _globals['_DELETELIVESITEREQUEST']._serialized_end=1081
+  _globals['_DELETELIVESITERESPONSE']._serialized_start=1083
+  _globals['_DELETELIVESITERESPONSE']._serialized_end=1107
+  _globals['_REPORTEVENTSREQUEST']._serialized_start=1109
+  _globals['_REPORTEVENTSREQUEST']._serialized_end=1185
+  _globals['_REPORTEVENTSRESPONSE']._serialized_start=1187
+  _globals['_REPORTEVENTSRESPONSE']._serialized_end=1294
+  _globals['_GETRESTOFDAYREQUEST']._serialized_start=1296
+  _globals['_GETRESTOFDAYREQUEST']._serialized_end=1334
+  _globals['_GETRESTOFDAYRESPONSE']._serialized_start=1336
+  _globals['_GETRESTOFDAYRESPONSE']._serialized_end=1434
+  _globals['_GETLIVEDAYSREQUEST']._serialized_start=1436
+  _globals['_GETLIVEDAYSREQUEST']._serialized_end=1512
+  _globals['_GETLIVEDAYSRESPONSE']._serialized_start=1514
+  _globals['_GETLIVEDAYSRESPONSE']._serialized_end=1573
+  _globals['_WATCHSETPOINTSREQUEST']._serialized_start=1575
+  _globals['_WATCHSETPOINTSREQUEST']._serialized_end=1638
+  _globals['_WATCHSETPOINTSRESPONSE']._serialized_start=1640
+  _globals['_WATCHSETPOINTSRESPONSE']._serialized_end=1720
+  _globals['_CHARGERSETTINGS']._serialized_start=1723
+  _globals['_CHARGERSETTINGS']._serialized_end=2112
+  _globals['_CHARGINGPROFILE']._serialized_start=2115
+  _globals['_CHARGINGPROFILE']._serialized_end=2247
+  _globals['_EXPORTSETPOINTSREQUEST']._serialized_start=2250
+  _globals['_EXPORTSETPOINTSREQUEST']._serialized_end=2632
+  _globals['_EXPORTSETPOINTSREQUEST_CHARGERSENTRY']._serialized_start=2498
+  _globals['_EXPORTSETPOINTSREQUEST_CHARGERSENTRY']._serialized_end=2577
+  _globals['_EXPORTSETPOINTSREQUEST_TRANSACTIONIDSENTRY']._serialized_start=2579
+  _globals['_EXPORTSETPOINTSREQUEST_TRANSACTIONIDSENTRY']._serialized_end=2632
+  _globals['_EXPORTSETPOINTSRESPONSE']._serialized_start=2635
+  _globals['_EXPORTSETPOINTSRESPONSE']._serialized_end=2777
+  _globals['_EXPORTPLANREQUEST']._serialized_start=2780
+  _globals['_EXPORTPLANREQUEST']._serialized_end=3029
+  _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._serialized_start=2498
+  _globals['_EXPORTPLANREQUEST_CHARGERSENTRY']._serialized_end=2577
+  _globals['_EXPORTPLANRESPONSE']._serialized_start=3031
+  _globals['_EXPORTPLANRESPONSE']._serialized_end=3151
+  _globals['_LISTSTATIONSREQUEST']._serialized_start=3153
+  _globals['_LISTSTATIONSREQUEST']._serialized_end=3191
+  _globals['_LISTSTATIONSRESPONSE']._serialized_start=3193
+  _globals['_LISTSTATIONSRESPONSE']._serialized_end=3280
+  _globals['_TESTSTATIONREQUEST']._serialized_start=3283
+  _globals['_TESTSTATIONREQUEST']._serialized_end=3428
+  _globals['_TESTSTATIONRESPONSE']._serialized_start=3430
+  _globals['_TESTSTATIONRESPONSE']._serialized_end=3491
+  _globals['_ROUTEREQUEST']._serialized_start=3494
+  _globals['_ROUTEREQUEST']._serialized_end=3651
+  _globals['_ROUTERESPONSE']._serialized_start=3653
+  _globals['_ROUTERESPONSE']._serialized_end=3703
+  _globals['_DISPATCHSERVICE']._serialized_start=3706
+  _globals['_DISPATCHSERVICE']._serialized_end=4775
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ from chargeyard.v1 import dispatch_state_pb2 as _dispatch_state_pb2
 from chargeyard.v1 import plan_pb2 as _plan_pb2
 from chargeyard.v1 import problem_pb2 as _problem_pb2
 from chargeyard.v1 import site_pb2 as _site_pb2
+from chargeyard.v1 import stations_pb2 as _stations_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -805,6 +806,121 @@ class ExportPlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ExportPlanResponse: _TypeAlias = ExportPlanResponse  # noqa: Y015
+
+@_typing.final
+class ListStationsRequest(_message.Message):
+    """Whose stations to list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    site_id: _builtins.str
+    """Required."""
+    def __init__(
+        self,
+        *,
+        site_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["site_id", b"site_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListStationsRequest: _TypeAlias = ListStationsRequest  # noqa: Y015
+
+@_typing.final
+class ListStationsResponse(_message.Message):
+    """A site's stations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATIONS_FIELD_NUMBER: _builtins.int
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    site_id: _builtins.str
+    """Whose they are."""
+    @_builtins.property
+    def stations(self) -> _containers.RepeatedCompositeFieldContainer[_stations_pb2.StationStatus]:
+        """In the order of its configuration."""
+
+    def __init__(
+        self,
+        *,
+        stations: _abc.Iterable[_stations_pb2.StationStatus] | None = ...,
+        site_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["site_id", b"site_id", "stations", b"stations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListStationsResponse: _TypeAlias = ListStationsResponse  # noqa: Y015
+
+@_typing.final
+class TestStationRequest(_message.Message):
+    """Which connector to test."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    STATION_ID_FIELD_NUMBER: _builtins.int
+    CONNECTOR_ID_FIELD_NUMBER: _builtins.int
+    WAIT_SECONDS_FIELD_NUMBER: _builtins.int
+    site_id: _builtins.str
+    """Required."""
+    station_id: _builtins.str
+    """Required."""
+    connector_id: _builtins.int
+    """Default: the one that draws most."""
+    wait_seconds: _builtins.float
+    """Seconds, 1 to 45, to wait for the meter. Default: 30."""
+    def __init__(
+        self,
+        *,
+        site_id: _builtins.str = ...,
+        station_id: _builtins.str = ...,
+        connector_id: _builtins.int | None = ...,
+        wait_seconds: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_wait_seconds", b"_wait_seconds", "connector_id", b"connector_id", "wait_seconds", b"wait_seconds"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id", "_wait_seconds", b"_wait_seconds", "connector_id", b"connector_id", "site_id", b"site_id", "station_id", b"station_id", "wait_seconds", b"wait_seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__connector_id: _TypeAlias = _typing.Literal["connector_id"]  # noqa: Y015
+    _WhichOneofArgType__connector_id: _TypeAlias = _typing.Literal["_connector_id", b"_connector_id"]  # noqa: Y015
+    _WhichOneofReturnType__wait_seconds: _TypeAlias = _typing.Literal["wait_seconds"]  # noqa: Y015
+    _WhichOneofArgType__wait_seconds: _TypeAlias = _typing.Literal["_wait_seconds", b"_wait_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__connector_id) -> _WhichOneofReturnType__connector_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wait_seconds) -> _WhichOneofReturnType__wait_seconds | None: ...
+
+Global___TestStationRequest: _TypeAlias = TestStationRequest  # noqa: Y015
+
+@_typing.final
+class TestStationResponse(_message.Message):
+    """The limit is restored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TEST_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def test(self) -> _stations_pb2.LimitTest:
+        """What the connector did."""
+
+    def __init__(
+        self,
+        *,
+        test: _stations_pb2.LimitTest | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["test", b"test"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["test", b"test"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TestStationResponse: _TypeAlias = TestStationResponse  # noqa: Y015
 
 @_typing.final
 class RouteRequest(_message.Message):

@@ -81,6 +81,16 @@ class DispatchServiceStub:
                 request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanRequest.SerializeToString,
                 response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanResponse.FromString,
                 _registered_method=True)
+        self.ListStations = channel.unary_unary(
+                '/chargeyard.v1.DispatchService/ListStations',
+                request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ListStationsRequest.SerializeToString,
+                response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ListStationsResponse.FromString,
+                _registered_method=True)
+        self.TestStation = channel.unary_unary(
+                '/chargeyard.v1.DispatchService/TestStation',
+                request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.TestStationRequest.SerializeToString,
+                response_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.TestStationResponse.FromString,
+                _registered_method=True)
         self.Route = channel.unary_unary(
                 '/chargeyard.v1.DispatchService/Route',
                 request_serializer=chargeyard_dot_v1_dot_dispatch__pb2.RouteRequest.SerializeToString,
@@ -157,6 +167,21 @@ class DispatchServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListStations(self, request, context):
+        """Says which of a site's OCPP stations are connected and steerable. Needs read access.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def TestStation(self, request, context):
+        """Lowers one connector's limit until its meter follows, and restores it. FAILED_PRECONDITION if
+        the station is not connected or no car draws power there. Needs write access.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Route(self, request, context):
         """Sends vehicles on the road to stations, at once, and stores nothing. Needs any valid token.
         """
@@ -211,6 +236,16 @@ def add_DispatchServiceServicer_to_server(servicer, server):
                     servicer.ExportPlan,
                     request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanRequest.FromString,
                     response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanResponse.SerializeToString,
+            ),
+            'ListStations': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListStations,
+                    request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.ListStationsRequest.FromString,
+                    response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.ListStationsResponse.SerializeToString,
+            ),
+            'TestStation': grpc.unary_unary_rpc_method_handler(
+                    servicer.TestStation,
+                    request_deserializer=chargeyard_dot_v1_dot_dispatch__pb2.TestStationRequest.FromString,
+                    response_serializer=chargeyard_dot_v1_dot_dispatch__pb2.TestStationResponse.SerializeToString,
             ),
             'Route': grpc.unary_unary_rpc_method_handler(
                     servicer.Route,
@@ -463,6 +498,60 @@ class DispatchService:
             '/chargeyard.v1.DispatchService/ExportPlan',
             chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanRequest.SerializeToString,
             chargeyard_dot_v1_dot_dispatch__pb2.ExportPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListStations(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/chargeyard.v1.DispatchService/ListStations',
+            chargeyard_dot_v1_dot_dispatch__pb2.ListStationsRequest.SerializeToString,
+            chargeyard_dot_v1_dot_dispatch__pb2.ListStationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TestStation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/chargeyard.v1.DispatchService/TestStation',
+            chargeyard_dot_v1_dot_dispatch__pb2.TestStationRequest.SerializeToString,
+            chargeyard_dot_v1_dot_dispatch__pb2.TestStationResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -55,6 +55,12 @@ class DispatchServiceStub:
     """Gives the present setpoints as OCPP SetChargingProfile requests. Needs read access."""
     ExportPlan: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.ExportPlanRequest, _dispatch_pb2.ExportPlanResponse]
     """Gives a job's plan as OCPP SetChargingProfile requests. Needs read access to its site."""
+    ListStations: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.ListStationsRequest, _dispatch_pb2.ListStationsResponse]
+    """Says which of a site's OCPP stations are connected and steerable. Needs read access."""
+    TestStation: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.TestStationRequest, _dispatch_pb2.TestStationResponse]
+    """Lowers one connector's limit until its meter follows, and restores it. FAILED_PRECONDITION if
+    the station is not connected or no car draws power there. Needs write access.
+    """
     Route: _grpc.UnaryUnaryMultiCallable[_dispatch_pb2.RouteRequest, _dispatch_pb2.RouteResponse]
     """Sends vehicles on the road to stations, at once, and stores nothing. Needs any valid token."""
 
@@ -85,6 +91,12 @@ class DispatchServiceAsyncStub(DispatchServiceStub):
     """Gives the present setpoints as OCPP SetChargingProfile requests. Needs read access."""
     ExportPlan: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.ExportPlanRequest, _dispatch_pb2.ExportPlanResponse]  # type: ignore[assignment]
     """Gives a job's plan as OCPP SetChargingProfile requests. Needs read access to its site."""
+    ListStations: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.ListStationsRequest, _dispatch_pb2.ListStationsResponse]  # type: ignore[assignment]
+    """Says which of a site's OCPP stations are connected and steerable. Needs read access."""
+    TestStation: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.TestStationRequest, _dispatch_pb2.TestStationResponse]  # type: ignore[assignment]
+    """Lowers one connector's limit until its meter follows, and restores it. FAILED_PRECONDITION if
+    the station is not connected or no car draws power there. Needs write access.
+    """
     Route: _aio.UnaryUnaryMultiCallable[_dispatch_pb2.RouteRequest, _dispatch_pb2.RouteResponse]  # type: ignore[assignment]
     """Sends vehicles on the road to stations, at once, and stores nothing. Needs any valid token."""
 
@@ -166,6 +178,24 @@ class DispatchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_dispatch_pb2.ExportPlanResponse, _abc.Awaitable[_dispatch_pb2.ExportPlanResponse]]:
         """Gives a job's plan as OCPP SetChargingProfile requests. Needs read access to its site."""
+
+    @_abc_1.abstractmethod
+    def ListStations(
+        self,
+        request: _dispatch_pb2.ListStationsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_dispatch_pb2.ListStationsResponse, _abc.Awaitable[_dispatch_pb2.ListStationsResponse]]:
+        """Says which of a site's OCPP stations are connected and steerable. Needs read access."""
+
+    @_abc_1.abstractmethod
+    def TestStation(
+        self,
+        request: _dispatch_pb2.TestStationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_dispatch_pb2.TestStationResponse, _abc.Awaitable[_dispatch_pb2.TestStationResponse]]:
+        """Lowers one connector's limit until its meter follows, and restores it. FAILED_PRECONDITION if
+        the station is not connected or no car draws power there. Needs write access.
+        """
 
     @_abc_1.abstractmethod
     def Route(

@@ -8,6 +8,7 @@ from chargeyard.v1 import fleet_pb2 as _fleet_pb2
 from chargeyard.v1 import parking_pb2 as _parking_pb2
 from chargeyard.v1 import plan_pb2 as _plan_pb2
 from chargeyard.v1 import site_pb2 as _site_pb2
+from chargeyard.v1 import stations_pb2 as _stations_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -188,6 +189,9 @@ class SiteConfig(_message.Message):
     PREHEAT_SHORTFALL_PERCENT_FIELD_NUMBER: _builtins.int
     NEVER_PAUSE_VEHICLE_IDS_FIELD_NUMBER: _builtins.int
     CHARGER_TRAITS_FIELD_NUMBER: _builtins.int
+    STATIONS_FIELD_NUMBER: _builtins.int
+    DEFAULT_NEED_FIELD_NUMBER: _builtins.int
+    ID_TAGS_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """One of the kind's policies. Default: "auto"."""
     step_minutes: _builtins.int
@@ -273,6 +277,18 @@ class SiteConfig(_message.Message):
     def charger_traits(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChargerTraits]:
         """At most one for each charger. Default: none."""
 
+    @_builtins.property
+    def stations(self) -> _containers.RepeatedCompositeFieldContainer[_stations_pb2.ChargingStation]:
+        """The charge points that may connect to the OCPP gateway. Default: none."""
+
+    @_builtins.property
+    def default_need(self) -> _stations_pb2.DefaultNeed:
+        """Of a car that plugs in at one of them, at a parking site. Default: 8 hours at full power."""
+
+    @_builtins.property
+    def id_tags(self) -> _containers.RepeatedCompositeFieldContainer[_stations_pb2.IdTag]:
+        """If any are listed, stations refuse a car that is not known. Default: none."""
+
     def __init__(
         self,
         *,
@@ -301,10 +317,13 @@ class SiteConfig(_message.Message):
         preheat_shortfall_percent: _builtins.float | None = ...,
         never_pause_vehicle_ids: _abc.Iterable[_builtins.str] | None = ...,
         charger_traits: _abc.Iterable[Global___ChargerTraits] | None = ...,
+        stations: _abc.Iterable[_stations_pb2.ChargingStation] | None = ...,
+        default_need: _stations_pb2.DefaultNeed | None = ...,
+        id_tags: _abc.Iterable[_stations_pb2.IdTag] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "default_kw", b"default_kw", "default_need", b"default_need", "fleet", b"fleet", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "no_show_minutes", b"no_show_minutes", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "charger_traits", b"charger_traits", "default_kw", b"default_kw", "fleet", b"fleet", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "metered_circuit_ids", b"metered_circuit_ids", "never_pause_vehicle_ids", b"never_pause_vehicle_ids", "no_show_minutes", b"no_show_minutes", "one_billing_period", b"one_billing_period", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds", "_default_kw", b"_default_kw", "_least_pause_seconds", b"_least_pause_seconds", "_meter_lag_seconds", b"_meter_lag_seconds", "_no_show_minutes", b"_no_show_minutes", "_policy", b"_policy", "_preheat_kw", b"_preheat_kw", "_preheat_minutes", b"_preheat_minutes", "_preheat_shortfall_percent", b"_preheat_shortfall_percent", "_ramp_seconds", b"_ramp_seconds", "_seed", b"_seed", "_stale_limit_percent", b"_stale_limit_percent", "_stale_seconds", b"_stale_seconds", "_step_minutes", b"_step_minutes", "_valid_minutes", b"_valid_minutes", "booking", b"booking", "budget_seconds", b"budget_seconds", "charger_traits", b"charger_traits", "default_kw", b"default_kw", "default_need", b"default_need", "fleet", b"fleet", "id_tags", b"id_tags", "kind", b"kind", "least_pause_seconds", b"least_pause_seconds", "meter_lag_seconds", b"meter_lag_seconds", "metered_circuit_ids", b"metered_circuit_ids", "never_pause_vehicle_ids", b"never_pause_vehicle_ids", "no_show_minutes", b"no_show_minutes", "one_billing_period", b"one_billing_period", "parking", b"parking", "policy", b"policy", "preheat_kw", b"preheat_kw", "preheat_minutes", b"preheat_minutes", "preheat_shortfall_percent", b"preheat_shortfall_percent", "ramp_seconds", b"ramp_seconds", "replay", b"replay", "seed", b"seed", "site", b"site", "stale_limit_percent", b"stale_limit_percent", "stale_seconds", b"stale_seconds", "stations", b"stations", "step_minutes", b"step_minutes", "tariff", b"tariff", "valid_minutes", b"valid_minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_seconds: _TypeAlias = _typing.Literal["budget_seconds"]  # noqa: Y015
     _WhichOneofArgType__budget_seconds: _TypeAlias = _typing.Literal["_budget_seconds", b"_budget_seconds"]  # noqa: Y015

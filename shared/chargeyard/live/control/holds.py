@@ -51,7 +51,9 @@ def withdraw(site: LiveSite, outlet: str, old: Hold) -> None:
         site.state.withdrawn[outlet] = Withdrawn(both, site.now)
 
 
-def lose_touch(site: LiveSite, outlet: str, car: Car | None, since: float) -> None:
+def lose_touch(
+    site: LiveSite, outlet: str, car: Car | None, since: float, most_kw: float | None = None
+) -> None:
     """Count against an outlet that has gone offline the most that it can still be allowing."""
     state = site.state
     state.offline.setdefault(outlet, since)
@@ -60,7 +62,10 @@ def lose_touch(site: LiveSite, outlet: str, car: Car | None, since: float) -> No
         _hold(site, outlet, on_all_wires(site, car) if site.chargers else of_setpoint(site, car))
     old = state.withdrawn.get(outlet)
     if old is not None and since < old.time + site.config.ramp_seconds:
-        _hold(site, outlet, _spread(site, outlet, old.hold, 0) if site.chargers else old.hold)
+        missed = _spread(site, outlet, old.hold, 0) if site.chargers else old.hold
+        if most_kw is not None:
+            missed = missed._replace(kw=min(missed.kw, most_kw))
+        _hold(site, outlet, missed)
 
 
 def regain_touch(site: LiveSite, outlet: str) -> None:
@@ -68,10 +73,11 @@ def regain_touch(site: LiveSite, outlet: str) -> None:
     del site.state.offline[outlet]
     if held := site.state.holds.pop(outlet, None):
         come_down(site, outlet, held)
-    if outlet in site.unlimited_offline:
+    if site.unlimited_offline(outlet):
         charger, wiring = site.chargers[outlet], site.supply.wiring
         circuit_id = wiring.circuits[wiring.number(charger.circuit_id)].id
         come_down(site, outlet, Hold(circuit_id, charger.max_kw, site.now))
+    site.state.unlimited.pop(outlet, None)
 
 
 def _hold(site: LiveSite, outlet: str, new: Hold) -> None:

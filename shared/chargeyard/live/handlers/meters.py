@@ -90,7 +90,9 @@ def charger_offline(turn: Turn, event: events.ChargerOffline) -> Effect:
     car = _car_on(turn, name)
     if not turn.newest(f"charger {name}"):
         return Effect.LATE
-    lose_touch(site, name, car, turn.time)
+    lose_touch(site, name, car, turn.time, event.held_kw)
+    if event.unlimited and name in site.chargers:
+        site.state.unlimited[name] = turn.time
     return Effect.REPLAN
 
 

@@ -64,7 +64,7 @@ def weigh_excess(site: LiveSite, car: Car, kw: float, time: float) -> None:
     coming_down = time < car.changed_at + site.config.ramp_seconds
     setpoint_kw = max(car.kw, site.default_kw(car))
     allowed = max(setpoint_kw, held_kw(site, car), car.prior_kw if coming_down else 0.0)
-    if outlet in state.offline and outlet in site.unlimited_offline:
+    if outlet in state.offline and site.unlimited_offline(outlet):
         allowed = max(allowed, site.chargers[outlet].max_kw)
     excess = kw - allowed if kw > max(allowed * (1 + _EXCESS_SHARE) + _EXCESS_KW, IDLE_KW) else 0.0
     # A small fall is noise, and not worth a turn of the policy.

@@ -35,9 +35,6 @@ class LiveOutlets:
         self.vehicles = {vehicle.id: vehicle for vehicle in self.fleet.vehicles}
         self.amperes = speaks_of_amperes(config.site)
         self.traits = {traits.charger_id: traits for traits in config.charger_traits}
-        self.unlimited_offline = {
-            n for n, traits in self.traits.items() if traits.unlimited_offline
-        }
         self._never_paused = frozenset(config.never_pause_vehicle_ids)
         # Whether the configuration narrows any car's powers beyond its own and its charger's kW.
         self.particular = bool(self.amperes or self.traits or self._never_paused)
@@ -104,6 +101,11 @@ class LiveOutlets:
         traits = self.traits.get(car.charger_id or "")
         return 1 - traits.loss_percent / 100 if traits else 1.0
 
+    def unlimited_offline(self, outlet: str) -> bool:
+        """Whether the charger, while it is offline, may give all that it can."""
+        traits = self.traits.get(outlet)
+        return outlet in self.state.unlimited or bool(traits and traits.unlimited_offline)
+
     def never_pauses(self, car: Car) -> bool:
         """Whether it might not wake again once it has been offered nothing."""
         traits = self.traits.get(car.charger_id or "")
@@ -163,7 +165,7 @@ class LiveOutlets:
         for name in state.offline:
             if hold := state.holds.get(name):
                 count(name, self.held(name, hold))
-            if name in self.unlimited_offline:
+            if self.unlimited_offline(name):
                 count(name, self._on_all_wires(name, math.inf))
         for car in state.cars.values() if state.disobedient else ():
             if car.outlet in state.disobedient and (at_floor or car.outlet in state.offline):

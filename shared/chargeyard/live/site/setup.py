@@ -36,6 +36,7 @@ def adopt(site: LiveSite, earlier: SiteConfig | None) -> None:
     for car in () if config.preheat_minutes else state.cars.values():
         car.preheating, car.heat_kw = False, 0.0
     state.offline = {name: since for name, since in state.offline.items() if name in outlets}
+    state.unlimited = {n: t for n, t in state.unlimited.items() if n in site.chargers}
     state.out_of_service = {n: t for n, t in state.out_of_service.items() if n in site.chargers}
     state.last_uses = {n: use for n, use in state.last_uses.items() if n in site.chargers}
     _muster(site)

@@ -211,6 +211,8 @@ class SiteState:
     prices: list[Piece] = field(default_factory=list)
     readings: dict[str, CircuitSample] = field(default_factory=dict)
     offline: dict[str, float] = field(default_factory=dict)  # outlets, and since when
+    # Of those, the chargers that hold no profile, and since when.
+    unlimited: dict[str, float] = field(default_factory=dict)
     out_of_service: dict[str, float] = field(default_factory=dict)  # chargers, and until when
     last_uses: dict[str, ChargerUse] = field(default_factory=dict)  # under handover_minutes
     holds: dict[str, Hold] = field(default_factory=dict)  # by outlet

@@ -1,0 +1,1 @@
+"""The OCPP gateway: chargers connect to it, and it is a client of dispatch."""

@@ -1,0 +1,1 @@
+"""One connected station: its transactions, and the profiles that it is sent."""

@@ -1,0 +1,1 @@
+"""Virtual chargers and vehicles, which connect to the gateway as real ones would."""
