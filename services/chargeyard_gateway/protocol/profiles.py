@@ -1,7 +1,7 @@
 """The forms in which a limit can be put, to be tried in turn until a station accepts one."""
 
-from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -27,17 +27,26 @@ class ProfileForm(NamedTuple):
 
 def forms(
     station: ChargingStation, said: Capabilities, amperes: bool, lag_seconds: float
-) -> Iterator[ProfileForm]:
+) -> tuple[ProfileForm, ...]:
     """The likeliest first. A setting of the station's leaves no choice."""
     liked = ("A", "W") if amperes else ("W", "A")
     # A unit that it has not named may be accepted and ignored, so that one is never tried.
-    units = [station.unit] if station.unit else [u for u in liked if u in (said.units or liked)]
+    units = (
+        (station.unit,) if station.unit else tuple(u for u in liked if u in (said.units or liked))
+    )
     usual = ("Relative", "Absolute") if lag_seconds < -_FAST_SECONDS else ("Absolute", "Relative")
-    kinds = [station.profile_kind] if station.profile_kind else usual
+    kinds = (station.profile_kind,) if station.profile_kind else usual
     levels = (said.stack_level, 0) if station.stack_level is None else (station.stack_level,)
-    for unit, phases, kind, level in product(units, (True, False), kinds, dict.fromkeys(levels)):
-        if phases or amperes or unit == "A":  # Otherwise no phases are named anyway.
-            yield ProfileForm(unit, phases, kind, level)
+    return _combined(units, kinds, levels, amperes)
+
+
+@lru_cache
+def _combined(
+    units: tuple[str, ...], kinds: tuple[str, ...], levels: tuple[int, ...], amperes: bool
+) -> tuple[ProfileForm, ...]:
+    every = map(ProfileForm._make, product(units, (True, False), kinds, dict.fromkeys(levels)))
+    # With watts at a site of kW alone, no phases are named anyway.
+    return tuple(form for form in every if form.names_phases or amperes or form.unit == "A")
 
 
 def default_profile(settings: ChargerSettings, form: ProfileForm, its_now: float) -> Payload:
@@ -65,6 +74,7 @@ def setpoint_profile(
     return _in_form(request, form, max(int(until - began), 1))
 
 
+@lru_cache(maxsize=1024)
 def _with(settings: ChargerSettings, form: ProfileForm) -> ChargerSettings:
     return settings.model_copy(update={"unit": form.unit, "stack_level": form.stack_level})
 

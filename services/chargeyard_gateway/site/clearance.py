@@ -68,8 +68,9 @@ class Clearance:
             self.round, self._proposed = self.latest, dict(self.wishes)
             self.waiting, self.lowered = set(chargers), set()
         for name in (self.waiting & own.keys()) - self.offline:
-            if own[name].ceiling(now) <= self.wishes.get(name, DEFAULT).level + TINY:
-                self.lowered.add(name)
+            if own[name].ceiling(now) > self.wishes.get(name, DEFAULT).level + TINY:
+                break  # One is enough to wait for, and a large site is looked over often.
+            self.lowered.add(name)
         self.lowered |= self.offline & own.keys()
         self.waiting = self.waiting.intersection(chargers) - self.lowered - self.offline
         for other in others if self.waiting else ():

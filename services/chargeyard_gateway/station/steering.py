@@ -224,7 +224,7 @@ class ProfileSender:
     ) -> bool:
         """Try each form, beginning with the one that last served this purpose."""
         lag, amperes = self._clock.lag_seconds or 0.0, self._site.layout.amperes
-        forms = list(profiles.forms(self._station, self.capabilities, amperes, lag))
+        forms = profiles.forms(self._station, self.capabilities, amperes, lag)
         liked, tried = self._liked.get(purpose), []
         for form in sorted(forms, key=lambda form: (form != liked, form.unit != self.unit)):
             try:

@@ -12,6 +12,8 @@ from chargeyard.emulator.station import StationAddress, VirtualStation
 from chargeyard.live.config import SiteConfig
 
 _TICK_SECONDS = 0.1
+# A large site ticks less often, or it would slow the gateway that it shares a machine with.
+_TICK_SECONDS_PER_STATION = 0.0005
 
 
 @dataclass(frozen=True)
@@ -95,4 +97,6 @@ class VirtualSite:
                 for station in self.stations.values():
                     station.tick()
                 self.peak_kw = max(self.peak_kw, self.kw)
-                await asyncio.sleep(_TICK_SECONDS)
+                await asyncio.sleep(
+                    max(_TICK_SECONDS, _TICK_SECONDS_PER_STATION * len(self.stations))
+                )
