@@ -143,6 +143,22 @@ def test_a_vehicle_is_known_by_its_evccid_and_its_trip_by_its_plug(dispatch, liv
     assert dispatch.get_site(site_id).vehicles[1].percent == pytest.approx(30, abs=0.5)
 
 
+def test_a_vehicle_that_is_moved_off_a_failed_charger_has_not_left(dispatch, live, station):
+    site_id = live(depot())
+    one, soon = station(site_id), datetime.now(UTC) + timedelta(minutes=5)
+    trip = {"id": "t", "start": soon, "end": soon + timedelta(hours=1), "vehicle_id": "bus-2"}
+    dispatch.report(site_id, {"trip_requested": {**trip, "distance_km": 10, "energy_kwh": 20}})
+    transaction_id = one.start("bus-2")["transactionId"]
+
+    one.status("Faulted")
+    one.call("StopTransaction", transactionId=transaction_id, meterStop=1050, timestamp=now())
+    one.status("Available")
+
+    eventually(lambda: dispatch.get_site(site_id).vehicles[1].percent > 50.04)
+    eventually(lambda: not dispatch.get_site(site_id).out_of_service_charger_ids)
+    assert not dispatch.get_site(site_id).vehicles[1].away
+
+
 def test_a_vehicle_without_a_tag_is_the_one_that_is_meant_to_be_there(dispatch, live, station):
     site_id = live(depot())
     stations = [station(site_id, name) for name in ("s0", "s1")]

@@ -88,8 +88,9 @@ def _leaving(news: StationNews, layout: StationLayout, site: GetLiveSiteResponse
         return pb.Event(time=news.time, unplug=pb.Unplug(id=name))
     # Undated, as dispatch may have been told since that the vehicle is still plugged in.
     trip = next((each for each in site.departures if each.vehicle_id == name), None)
-    away = any(vehicle.id == name and vehicle.away for vehicle in site.vehicles)
-    if trip and not away and trip.start.seconds <= news.time.seconds + _LEAVING_SECONDS:
+    # One that dispatch has told to move is only doing so.
+    seated = any((p.id, p.charger_id) == (name, news.charger_id) for p in site.update.setpoints)
+    if trip and seated and trip.start.seconds <= news.time.seconds + _LEAVING_SECONDS:
         return pb.Event(vehicle_left=pb.VehicleLeft(vehicle_id=name, trip_id=trip.trip_id))
     return pb.Event(unplug=pb.Unplug(id=name))
 
