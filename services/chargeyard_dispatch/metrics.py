@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from prometheus_client import Counter, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from chargeyard.live.answer import AlertKind
 from chargeyard.runtime.metrics import LATENCY_BUCKETS, site_gauge
 from chargeyard.runtime.settings import Settings
 from chargeyard_dispatch.runner import SiteRunner
@@ -24,6 +25,7 @@ _GAUGES = (
     ("delivered_unserved", "unserved", "Cars that left short, and requests that were refused."),
     ("dispatch_fallbacks", "fallbacks", "Turns that went to the safe rule."),
 )
+_ALERT_KINDS = [kind.name.lower() for kind in AlertKind]
 _GRACE_SECONDS = 5
 
 
@@ -39,11 +41,10 @@ def figures(runner: SiteRunner, settings: Settings) -> Iterator[Metric]:
         yield site_gauge(f"chargeyard_{name}", meaning, values, settings)
     meaning = "Alerts that stand at a live site."
     alerts = GaugeMetricFamily("chargeyard_site_alerts", meaning, labels=["site", "kind"])
-    for site in sorted(site for site, row in totals.items() if row.alerts)[
-        : settings.max_site_labels
-    ]:
-        for kind, count in sorted(totals[site].alerts.items()):
-            alerts.add_metric([site, kind], count)
+    # Sites that have alerts come first, so that none of those is lost to the limit on labels.
+    for site in sorted(totals, key=lambda s: (not totals[s].alerts, s))[: settings.max_site_labels]:
+        for kind in _ALERT_KINDS:
+            alerts.add_metric([site, kind], totals[site].alerts.get(kind, 0))
     yield alerts
     overdue = len(runner.repository.due(runner.now() - _GRACE_SECONDS))
     meaning = f"Sites whose setpoints were due for a look over {_GRACE_SECONDS} s ago."

@@ -14,6 +14,7 @@ from chargeyard.simulation.replay import in_process, simulate
 from tests.solvers.fleet.random_depots import random_depot
 from tests.solvers.parking.garages import random_garage
 from tests.solvers.test_bills_and_yard_times import with_real_rules
+from tests.support.bookings import random_car_park
 from tests.support.build import ev, problem, trip
 from tests.support.live import chargers
 from tests.support.reference import referee_faults
@@ -93,6 +94,18 @@ def test_a_car_parks_chargers_change_hands_no_faster_than_staff_can(policy):
         assert objections(day, policy) == []
         done = simulate(day, policy)
         assert check_plan(done.problem, done.plan).valid
+
+
+@pytest.mark.parametrize("errors", [Errors(), Errors(20, 10)])
+def test_reservations_on_one_charger_are_a_handover_apart(errors):
+    accepted = 0
+    for seed in range(12):
+        day = random_car_park(seed)
+        day = day.model_copy(update={"site": day.site.model_copy(update={"handover_minutes": 45})})
+        done = simulate(day, errors=errors, seed=seed)
+        assert referee_faults(done.problem, done.plan) == []
+        accepted += len(done.plan.schedules)
+    assert accepted > 6
 
 
 def three_days():

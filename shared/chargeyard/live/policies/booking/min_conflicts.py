@@ -15,7 +15,7 @@ from chargeyard.live.policies.booking.rescheduling.standing import StandingPromi
 from chargeyard.live.policy import Orders, Policy, Refusal
 from chargeyard.live.site.view import LiveSite
 from chargeyard.solvers.booking.result.draft import refusal
-from chargeyard.solvers.features import EVERYTHING, Feature
+from chargeyard.solvers.features import EVERYTHING
 from chargeyard.solvers.toolkit.cooling import seed_kernels
 
 
@@ -56,4 +56,4 @@ def _admit(
         spaces.take(offers[pool])
 
 
-POLICY = Policy(_decide, EVERYTHING & ~Feature.HANDOVER)
+POLICY = Policy(_decide, EVERYTHING)

@@ -20,13 +20,15 @@ class Spaces:
         self._seated = {
             car.id: car.charger_id for car in site.state.cars.values() if car.charger_id
         }
-        self._held_until = {
-            charger: site.deadline(site.state.cars[name]) for name, charger in self._seated.items()
+        self._handover_seconds = seconds = site.config.site.handover_minutes * 60
+        self._held_until = {c: use.until + seconds for c, use in site.state.last_uses.items()} | {
+            charger: site.deadline(site.state.cars[name]) + seconds
+            for name, charger in self._seated.items()
         }
         self._promised: dict[str, dict[str, Stay]] = {charger: {} for charger in site.chargers}
         for name, block in standing.blocks.items():
             if block.charger_id in self._promised and name not in self._seated:
-                self._promised[block.charger_id][name] = standing.stay(name)
+                self._promised[block.charger_id][name] = self._stay(name)
         # Cars can change places among chargers that differ only in name.
         alike: dict[object, list[str]] = {}
         self._alike: dict[str, list[str]] = {}
@@ -52,7 +54,7 @@ class Spaces:
             return {name: None}
         if name in self._seated:
             return {name: self._seated[name]} if self._seated[name] in chargers else None
-        stay, online = self._standing.stay(name), [c for c in chargers if c not in self._offline]
+        stay, online = self._stay(name), [c for c in chargers if c not in self._offline]
         for charger in online:
             if self._is_free(charger, name, stay):
                 return {name: charger}
@@ -65,7 +67,7 @@ class Spaces:
         if name in self._seated or not self._promised:
             return [self._seated.get(name, "")]
         stay, online = (
-            self._standing.stay(name),
+            self._stay(name),
             (c for c in self._promised if c not in self._offline),
         )
         return [charger for charger in online if self._is_free(charger, name, stay)]
@@ -77,11 +79,16 @@ class Spaces:
             self.release(name)
             blocks[name] = blocks[name]._replace(charger_id=charger)
             if charger and name not in self._seated:
-                self._promised[charger][name] = self._standing.stay(name)
+                self._promised[charger][name] = self._stay(name)
 
     def release(self, name: str) -> None:
         """Free the charger that a reservation with a block was promised."""
         self._promised.get(self._standing.blocks[name].charger_id or "", {}).pop(name, None)
+
+    def _stay(self, name: str) -> Stay:
+        """From when it needs a charger until that can serve the next car."""
+        start, end = self._standing.stay(name)
+        return start, end + self._handover_seconds
 
     def _is_free(self, charger: str, name: str, stay: Stay) -> bool:
         start, end = stay[0] + MOMENT, stay[1] - MOMENT
@@ -94,7 +101,7 @@ class Spaces:
         """Seat everyone again in order of arrival, which succeeds whenever any seating can."""
         free_at = {c: self._held_until.get(c, 0.0) for c in alike if c not in self._offline}
         own = {name: c for c in free_at for name in self._promised[c] if name != newcomer}
-        stays = sorted((self._standing.stay(name), name) for name in (*own, newcomer))
+        stays = sorted((self._stay(name), name) for name in (*own, newcomer))
         due: dict[str, deque[float]] = {charger: deque() for charger in free_at}
         for (start, _), name in stays:
             if name in own:

@@ -22,9 +22,9 @@ class StandingPromises:
         self._refusals: dict[str, Refusal] = {}
 
     def stay(self, name: str) -> tuple[float, float]:
-        """What is left of the stay."""
-        booked = self.bookings[name]
-        start = max(booked.arrival, self.site.now)
+        """What is left of the stay, once its charger has been handed over."""
+        booked, car = self.bookings[name], self._cars.get(name)
+        start = max(booked.arrival, self.site.now, self.site.handed_over_at(car) if car else 0.0)
         return start, max(start, min(booked.departure, self.site.end))
 
     def begun(self, name: str, block: Block) -> bool:
