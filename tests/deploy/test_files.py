@@ -25,7 +25,8 @@ def double(x):
     return 2 * x
 
 double(1)
-print(sum(double._outer.stats.cache_hits.values()), cpu_target.target_context.codegen().magic_tuple()[1:])
+hits = sum(double._outer.stats.cache_hits.values())
+print(hits, cpu_target.target_context.codegen().magic_tuple()[1:])
 """
 PASSWORDS = {"REDIS_PASSWORD": "a", "GRAFANA_PASSWORD": "b"}
 SECRETS = {"passwords": {"redis": "a", "grafana": "b"}, "tls": {}}
