@@ -35,20 +35,23 @@ NAMES = (
     "start_up",
     "time_limits",
 )
+_INTRODUCTION = (
+    "# Benchmarks\n\n"
+    "`make bench` writes this page, and `make bench ONLY=NAME` one section of it; each "
+    "section's name is in a comment above its heading. Peers run in an environment of their "
+    "own, in the same run as ours. Every figure is from one run unless its section says "
+    "otherwise, and each section names its machine. Sections that need the reference cases are "
+    "skipped without them.\n"
+)
 
 
-def _introduction() -> str:
+def _machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     processor = model[1] if model else platform.machine()
     return (
-        "# Benchmarks\n\n"
-        "`make bench` writes this page, and `make bench ONLY=NAME` one section of it; each "
-        "section's name is in a comment above its heading. Peers run in an environment of their "
-        "own, in the same run as ours. Every figure is from one run unless its section says "
-        "otherwise. Sections that need the reference cases are skipped without them.\n\n"
         f"Machine: {os.cpu_count()} cores of {processor}, {platform.system()}, "
-        f"Python {platform.python_version()}.\n"
+        f"Python {platform.python_version()}."
     )
 
 
@@ -70,18 +73,16 @@ def _main(names: list[str]) -> None:
         benchmark, started = import_module(f"benchmarks.{name}"), time.monotonic()
         stolen = _stolen_seconds()
         try:
-            section = f"## {benchmark.TITLE}\n\n{benchmark.run().strip()}"
+            section = f"## {benchmark.TITLE}\n\n{benchmark.run().strip()}\n\n{_machine()}"
         except SkippedError as reason:
             print(f"{name}: skipped, as {reason}", flush=True)
             continue
         share = (_stolen_seconds() - stolen) / (time.monotonic() - started) / (os.cpu_count() or 1)
         if share >= _NOTABLE_SHARE:
-            section += (
-                f"\n\nThe virtual machine's host took {share:.0%} of the CPU during this run."
-            )
+            section += f" The virtual machine's host took {share:.0%} of the CPU during this run."
         sections = _sections() | {name: section}
         body = [f"<!-- {known} -->\n{sections[known]}\n" for known in NAMES if known in sections]
-        PAGE.write_text("\n".join([_introduction(), *body]))
+        PAGE.write_text("\n".join([_INTRODUCTION, *body]))
         print(f"{name}: {time.monotonic() - started:.0f} s", flush=True)
 
 
