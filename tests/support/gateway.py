@@ -98,8 +98,7 @@ class ScriptedStation:
 
     def call(self, action, **payload):
         self.socket.send(json.dumps([2, "id", action, payload]))
-        answer = self._answers.get(timeout=60)
-        return answer[2]
+        return self._answers.get(timeout=60)[2]
 
     def start(self, tag="CARD", wh=1000, **more):
         fields = {"connectorId": 1, "idTag": tag, "meterStart": wh, "timestamp": now(), **more}
@@ -125,12 +124,12 @@ class ScriptedStation:
             for frame in map(json.loads, self.socket):
                 if frame[0] == 2:
                     self.asked.append(frame[2:])
-                    self.socket.send(json.dumps([3, frame[1], self._answer(*frame[2:])]))
+                    self.socket.send(json.dumps([3, frame[1], self.answer(*frame[2:])]))
                 else:
                     self._answers.put(frame)
         self.closed.set()
 
-    def _answer(self, action, payload):
+    def answer(self, action, payload):
         if action != "SetChargingProfile":
             return {"status": "Unknown" if action == "ClearChargingProfile" else "Accepted"}
         assert_valid(payload, "1.6" if "connectorId" in payload else "2.0.1")
