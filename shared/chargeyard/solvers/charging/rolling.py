@@ -8,7 +8,7 @@ a gain. Least-laxity passes make both real, beginning with each vehicle on its p
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,9 +89,8 @@ class Rescheduler:
 
     def __init__(self, site: ChargingSite, margins: Margins, grid: Grid, present: Present) -> None:
         self._site, self._margins, self._grid, self._present = site, margins, grid, present
-        self._workspace = new_workspace(site)._replace(
-            **dict(zip(present._fields[:6], present[:6], strict=True))
-        )
+        state: dict[str, Any] = dict(zip(present._fields[:6], present[:6], strict=True))
+        self._workspace = new_workspace(site)._replace(**state)
         self._urgent = np.any(present.urgent_kw, axis=1, keepdims=True)
         self._workspace.haste[:] = _URGENT_HOURS * self._urgent[:, 0]
         unlimited = np.full(grid.slots, np.inf)
