@@ -165,3 +165,31 @@ def test_with_no_plan_vehicles_charge_on_arrival_and_trips_are_answered():
     first, second = (tell(0, trip_requested=trip(name, 3, 4, 20)) for name in "tu")
     assert [first.decisions[0].vehicle_id, second.decisions[0].vehicle_id] == ["a", "b"]
     assert powers(second) == {"a": 10, "b": 10}
+
+
+def charging_before_the_plan():
+    """A site that gave its one charger to a vehicle which the plan puts second."""
+    trips = [trip("t", 6, 7, 20), trip("u", 6, 7, 20)]
+    site = {"chargers": [{"id": "x", "max_kw": 10}], "plug_ins_per_stay": 1}
+    day = problem(site=site, fleet={"vehicles": [van("a"), van("b")], "trips": trips})
+    tell = live(day)
+    (seated,) = powers(tell(0, tick={}))
+    (other,) = {"a", "b"} - {seated}
+    plan = plan_of({"t": "a", "u": "b"}).model_dump()
+    plan["schedules"] = [
+        {"id": name, "periods": [span(start, start + 3, kw=8, charger_id="x")]}
+        for name, start in ((other, 0), (seated, 3))
+    ]
+    return tell, {"problem": day, "plan": plan}, seated, other
+
+
+def test_a_plan_that_comes_as_the_site_goes_live_is_followed_as_it_is():
+    tell, planned, seated, other = charging_before_the_plan()
+    assert powers(tell(0, day_planned=planned)) == {other: 8}
+    assert powers(tell(3, tick={})) == {seated: 8}
+
+
+def test_a_plan_that_comes_after_charging_began_unplugs_none_that_cannot_come_back():
+    tell, planned, seated, _ = charging_before_the_plan()
+    answer = tell(0.25, day_planned=planned)
+    assert {point.id for point in answer.setpoints if point.charger_id} == {seated}

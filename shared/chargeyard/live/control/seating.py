@@ -40,6 +40,16 @@ def move(site: LiveSite, car: Car, charger_id: str | None) -> None:
         car.charger_id, car.powered = charger_id, False
 
 
+def release_untried(site: LiveSite) -> None:
+    """Take back the seats that were given this very instant: nobody has plugged those in yet."""
+    for car in site.state.cars.values():
+        if car.powered and not car.delivered_kwh and site.now <= car.changed_at:
+            charger_id = car.charger_id or ""
+            move(site, car, None)
+            car.plug_ins = 0
+            site.state.last_uses.pop(charger_id, None)
+
+
 def reseat(site: LiveSite, wishes: Mapping[str, str | None]) -> None:
     """Carry out those of a policy's moves that the rules allow."""
     cars = site.state.cars

@@ -1,6 +1,7 @@
 """Taking up a day-ahead plan, and weighing a revision of the rest of the day."""
 
 from chargeyard.live.answer import Block
+from chargeyard.live.control.seating import release_untried
 from chargeyard.live.events import DayPlanned
 from chargeyard.live.outlook.rest import end_of_day, final_kwh
 from chargeyard.live.outlook.stays import drivers_of, within
@@ -35,6 +36,7 @@ def take_up(site: LiveSite, plans: list[DayPlanned]) -> Drivers:
     drivers: Drivers = {} if memory.following else dict(state.plan.assignments)
     if not memory.following:
         memory.blocks.clear()
+        release_untried(site)
     for planned in plans:
         horizon = planned.problem.horizon
         memory.blocks_until = min(memory.blocks_until, horizon.start.timestamp())

@@ -1,6 +1,10 @@
 """When to look at the agenda again, and what for. Doing so at every turn would take too long."""
 
+from itertools import pairwise
+
+from chargeyard.live.control.seating import plug_ins_used
 from chargeyard.live.control.trips import waiting_trip
+from chargeyard.live.outlook.stays import within
 from chargeyard.live.policies.fleet.duties.agenda import Agenda
 from chargeyard.live.site.state import NEVER, OpenTrip
 from chargeyard.live.site.timeline import HOUR
@@ -58,7 +62,7 @@ def is_off_course(agenda: Agenda, taken_up: bool) -> bool:
         return True
     if any(agenda.lack_kwh(n) > memory.lack_kwh.get(n, 0.0) + _NO_LACK_KWH for n in agenda.days):
         return True
-    return taken_up and agenda.tables.overloaded()
+    return taken_up and (_out_of_plug_ins(agenda) or agenda.tables.overloaded())
 
 
 def to_serve(agenda: Agenda) -> list[OpenTrip]:
@@ -123,6 +127,26 @@ def plan_wanted(agenda: Agenda) -> str:
         reason = "equipment has gone out of service or come back"
     memory.asked_at = site.now if reason else memory.asked_at
     return reason
+
+
+def _out_of_plug_ins(agenda: Agenda) -> bool:
+    """Whether a vehicle that charged before the plan came cannot take the plan's chargers."""
+    site = agenda.site
+    for name, car in site.state.cars.items() if site.chargers else ():
+        if used := plug_ins_used(site, car):
+            blocks = within(agenda.blocks[name], site.now, agenda.days[name].stays[0].end)
+            # Another vehicle's turn on its charger costs it a plug-in, too.
+            displaced = car.charger_id and any(
+                block.charger_id == car.charger_id
+                for other, row in agenda.blocks.items()
+                if blocks and other != name
+                for block in within(row, site.now, blocks[0].start)
+            )
+            seats = [None if displaced else car.charger_id, *(b.charger_id for b in blocks)]
+            moves = sum(one != other for one, other in pairwise(seats))
+            if moves and used + moves > site.config.site.plug_ins_per_stay:
+                return True
+    return False
 
 
 def _kinds(site: LiveSite) -> set[str]:
