@@ -11,8 +11,8 @@ from typer.core import TyperGroup
 
 from chargeyard.cli.output import say
 
-# Scripts set this and then pass on their user's flags. It changes nothing of what is read.
-_OVERRIDABLE = "--time-limit"
+# Scripts set these and then pass on their user's flags. They change nothing of what is read.
+_OVERRIDABLE = frozenset({"--time-limit", "up", "run"})  # a flag, or each flag of a command
 
 
 class EachFlagOnce(TyperGroup):
@@ -29,11 +29,11 @@ class EachFlagOnce(TyperGroup):
         for flag, count in Counter(given).items():
             if count == 1 or flag.multiple or flag.is_flag:
                 continue
-            if flag.opts[0] != _OVERRIDABLE:
+            if _OVERRIDABLE.isdisjoint({flag.opts[0], command.name}):
                 from chargeyard.model.errors import invalid
 
                 raise invalid(flag.opts[0], f"is given {count} times, but takes one value")
-            say(f"{_OVERRIDABLE} is given {count} times: the last holds.")
+            say(f"{flag.opts[0]} is given {count} times: the last holds.")
         return super().parse_args(ctx, args)
 
 
