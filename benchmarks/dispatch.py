@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.support import table
+from benchmarks.support import cpu_seconds, table
 from chargeyard.client import Client
 from chargeyard.client.dispatch import DispatchClient
 from chargeyard.generate.parking import panels
@@ -118,23 +118,14 @@ def _megabytes(pid: int) -> str:
     return f"{int(subprocess.check_output(['ps', '-o', 'rss=', '-p', str(pid)])) / 1024:.0f}"
 
 
-def _cpu_seconds(pid: int) -> float:
-    """Where Linux says."""
-    if not (stat := Path(f"/proc/{pid}/stat")).exists():
-        return float("nan")
-    return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf(
-        "SC_CLK_TCK"
-    )
-
-
 def reading_cost(dispatch: DispatchClient, pid: int, store: Store, cars: int) -> list[object]:
     """A row for meter readings at one site, with their share of its patches and snapshots."""
     park = _CarPark(dispatch, f"readings {cars}", cars, "auto")
     time.sleep(6)  # for the first setpoints to ramp
-    size, cpu = store.info("persistence")["aof_current_size"], _cpu_seconds(pid)
+    size, cpu = store.info("persistence")["aof_current_size"], cpu_seconds(pid)
     ms = [park.send(event)[0] for event in islice(park.readings(), _READINGS)]
     written = store.info("persistence")["aof_current_size"] - size
-    figures = (*np.percentile(ms, [50, 99]), (_cpu_seconds(pid) - cpu) * 1000 / _READINGS)
+    figures = (*np.percentile(ms, [50, 99]), (cpu_seconds(pid) - cpu) * 1000 / _READINGS)
     dispatch.delete_site(park.name)
     return [f"{cars:,}", *(f"{figure:.2f}" for figure in figures), f"{written / _READINGS:,.0f}"]
 
@@ -163,11 +154,11 @@ def throughput(
         rounds = range(events // len(parks))
         return [p.send(next(s))[0] for _ in rounds for p, s in zip(own, streams, strict=True)]
 
-    started, cpu = time.perf_counter(), _cpu_seconds(pid)
+    started, cpu = time.perf_counter(), cpu_seconds(pid)
     with ThreadPoolExecutor(_CALLERS) as pool:
         ms = np.concatenate(list(pool.map(call, (parks[n::_CALLERS] for n in range(_CALLERS)))))
     rate = len(ms) / (time.perf_counter() - started)
-    cpu_ms = (_cpu_seconds(pid) - cpu) * 1000 / len(ms)
+    cpu_ms = (cpu_seconds(pid) - cpu) * 1000 / len(ms)
     for park in parks:
         dispatch.delete_site(park.name)
     share = f"{2 / (2 + readings):.0%}"

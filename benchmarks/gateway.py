@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.support import table
+from benchmarks.support import cpu_seconds, table
 from chargeyard.client import Client
 from chargeyard.client.dispatch import DispatchClient
 from chargeyard.emulator.connector import VirtualCar
@@ -81,11 +81,6 @@ async def _until(condition: Callable[[], bool]) -> None:
             await asyncio.sleep(0.2)
 
 
-def _cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 class _Cuts:
     """Lowers limits, and notes when each charger gets its lower profile."""
 
@@ -119,9 +114,9 @@ async def _measure(dispatch: DispatchClient, url: str, pid: int) -> str:
     for name in site.connectors:
         site.plug_in(name, VirtualCar("CARD", 80, 10))
     await _until(lambda: all(abs(c.kw - _START_KW) < 0.25 for c in site.connectors.values()))
-    set_up_seconds, cpu_seconds = time.time() - began, _cpu_seconds(pid)
+    set_up_seconds, used = time.time() - began, cpu_seconds(pid)
     await asyncio.sleep(10)
-    busy, cuts = (_cpu_seconds(pid) - cpu_seconds) / 10, _Cuts(dispatch, site)
+    busy, cuts = (cpu_seconds(pid) - used) / 10, _Cuts(dispatch, site)
     whole = [s for _ in range(5) for s in await cuts.cut("grid", _CHARGERS)]
     panel = [s for n in range(10) for s in await cuts.cut(f"p{n}", _PER_PANEL)]
     status = Path(f"/proc/{pid}/status").read_text()

@@ -1,6 +1,7 @@
 """What the benchmarks share: reference cases, timed commands, peers and tables."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -45,6 +46,14 @@ def reference(name: str) -> dict[str, Any]:
     """A reference problem's objective, best known value and bound."""
     found: dict[str, Any] = json.loads(reference_file("cases/references.json").read_text())[name]
     return found
+
+
+def cpu_seconds(pid: int) -> float:
+    """What a running process has used so far, where Linux says."""
+    if not (stat := Path(f"/proc/{pid}/stat")).exists():
+        return float("nan")
+    ticks = stat.read_text().rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 
 
 def measure(*command: str | Path) -> Measured:
